@@ -1,0 +1,1 @@
+"""The kinetrace dashboard and command line."""

@@ -1,0 +1,101 @@
+"""The result tree: adding nodes without touching the input, and saving and opening it as one netCDF-4 file."""
+
+import json
+import os
+import secrets
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kinetrace.errors import InputError
+from kinetrace.version import __version__
+
+FORMAT_VERSION = 1
+
+
+def as_result(source: xr.Dataset | xr.DataTree) -> xr.DataTree:
+    """A result tree as it is, or a new one that holds only these traces."""
+    if isinstance(source, xr.DataTree) and "traces" in source.children:
+        return source
+    if isinstance(source, xr.DataTree) and "length" in source.data_vars:
+        source = source.to_dataset()
+    if not isinstance(source, xr.Dataset) or not {"length", "signal", "used"} <= set(source.data_vars):
+        raise InputError(
+            f"Expected traces from kinetrace.load or kinetrace.from_arrays, or a result; got {type(source).__name__}."
+        )
+    root = xr.Dataset(attrs={"format_version": FORMAT_VERSION, "kinetrace_version": __version__})
+    return xr.DataTree.from_dict({"/": root, "traces": source})
+
+
+def traces_of(source: xr.Dataset | xr.DataTree) -> xr.Dataset:
+    """The traces of a result, or the traces themselves."""
+    return as_result(source)["traces"].to_dataset()
+
+
+def with_nodes(source: xr.Dataset | xr.DataTree, nodes: Mapping[str, xr.Dataset]) -> xr.DataTree:
+    """A new tree in which these nodes replace any of the same path, along with what lay below those."""
+    kept = {
+        node.path: node.to_dataset(inherit=False)
+        for node in as_result(source).subtree
+        if not any(f"{node.path}/".startswith(f"/{path}/") for path in nodes)
+    }
+    return xr.DataTree.from_dict({**kept, **{f"/{path}": dataset for path, dataset in nodes.items()}})
+
+
+def described(settings: Mapping[str, Any], finding: str, notes: Iterable[str] = ()) -> dict[str, str]:
+    """The attributes of a step's node: its arguments as JSON, its finding in a sentence, and one caveat per line."""
+    text = json.dumps(settings, default=lambda value: np.asarray(value).tolist())
+    return {"settings": text, "finding": finding, "notes": "\n".join(notes)}
+
+
+def save(result: xr.DataTree | xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write a result, or bare traces, to a netCDF-4 file. An existing file is replaced whole or not at all."""
+    tree, target = as_result(result), Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name}.{secrets.token_hex(6)}.tmp")
+    try:
+        draft.touch()
+        tree.to_netcdf(draft, engine="h5netcdf")
+        with draft.open("r+b") as written:
+            os.fsync(written.fileno())
+        os.replace(draft, target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error}).") from error
+    finally:
+        if os.path.lexists(draft):
+            draft.unlink()
+
+
+def open_result(path: str | os.PathLike[str]) -> xr.DataTree:
+    """Read a saved result into memory."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file.")
+    try:
+        with xr.open_datatree(
+            path, engine="h5netcdf", decode_times=False, decode_timedelta=False, phony_dims="sort"
+        ) as tree:
+            _check_version(tree, path)
+            tree.load()
+    except InputError:
+        raise
+    except Exception as error:  # HDF5 reports damage through many exception types
+        raise InputError(f"{path}: not a saved kinetrace result, or damaged ({error}).") from error
+    for node in tree.subtree:
+        for stored in node.variables.values():
+            stored.encoding = {}
+        texts = {name: v.astype(object) for name, v in node.data_vars.items() if v.dtype.kind == "U"}
+        node.update({name: text.variable for name, text in texts.items()})
+    return tree
+
+
+def _check_version(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
+    version = tree.attrs.get("format_version")
+    if version is not None and int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: saved in format version {version} by a newer kinetrace ({tree.attrs.get('kinetrace_version')}). "
+            f"This one reads up to version {FORMAT_VERSION}; upgrade kinetrace to open it."
+        )
+    if version is None or "traces" not in tree.children:
+        raise InputError(f"{path}: not a saved kinetrace result. To read traces from it, use load.")
