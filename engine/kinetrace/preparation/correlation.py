@@ -1,0 +1,101 @@
+"""The autocorrelation of a fast recording, and the subsampling interval that it suggests."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from kinetrace.errors import InputError
+from kinetrace.preparation.corrections import LARGEST
+from kinetrace.preparation.findings import spans
+from kinetrace.preparation.originals import given_traces
+from kinetrace.preparation.settings import whole
+from kinetrace.preparation.steps import spread_of
+from kinetrace.traces import in_crop, variable, visible
+
+_MOST_PAIRS = 300_000
+_FEWEST_PAIRS = 100
+
+
+def autocorrelation(traces: xr.Dataset | xr.DataTree, max_lag: int | None = None) -> xr.Dataset:
+    """The signal's autocorrelation over `lag` in frames, pooled over the kept crops, before any subsampling.
+
+    The attribute `suggested` is the shortest `subsample` at which the noise within a state is about uncorrelated.
+    `max_lag` limits only the curve; by default it is ten times the suggestion, and at least 50 frames.
+    """
+    given = given_traces(traces)
+    if given.attrs["kind"] == "tpm":
+        raise InputError("Tethered-particle fits model the correlation between frames, and are not subsampled.")
+    good = in_crop(given) & (given["masked"].values == 0) if "masked" in given else visible(given)
+    signal = given["signal"].values
+    good &= np.abs(signal) < LARGEST
+    series = []
+    for span in spans(given):
+        frames = span.start + np.flatnonzero(good[span])
+        if len(frames) > 1 and np.ptp(signal[frames]) > 0:
+            crop = slice(frames[0], frames[-1] + 1)
+            series.append(np.where(good[crop], signal[crop] - signal[frames].mean(), np.nan))
+    if not series:
+        raise InputError("No kept trace has a signal that varies, so there is no autocorrelation to show.")
+    suggested, finding = _suggestion(series)
+    reach = max(50, 10 * suggested) if max_lag is None else whole("max_lag", max_lag, 1)
+    reach = min(reach, max(map(len, series)) - 1)
+    frame_time = float(given.attrs.get("frame_time", np.nan))
+    if suggested > 1 and np.isfinite(frame_time):
+        finding += f" That is one frame every {suggested * frame_time:.3g} s."
+    return xr.Dataset(
+        {"autocorrelation": variable("lag", _curve(series, reach), "autocorrelation of the signal")},
+        coords={"lag": variable("lag", np.arange(reach + 1), "lag", "frames")},
+        attrs={"suggested": suggested, "finding": finding, "frame_time": frame_time},
+    )
+
+
+def _curve(series: list[NDArray], reach: int) -> NDArray:
+    """The mean product of the pairs at each lag, relative to lag 0; NaN where there is no pair."""
+    from scipy import fft
+
+    sums = np.zeros((2, reach + 1))
+    for values in series:
+        seen, lags = np.isfinite(values), min(reach + 1, len(values))
+        size = fft.next_fast_len(len(values) + lags, real=True)
+        for row, part in zip(sums, (np.where(seen, values, 0.0), seen.astype(float)), strict=True):
+            row[:lags] += fft.irfft(np.abs(fft.rfft(part, size)) ** 2, size)[:lags]
+    with np.errstate(all="ignore"):
+        covariance = np.where(sums[1] > 0.5, sums[0] / sums[1], np.nan)
+        return covariance / covariance[0]
+
+
+def _suggestion(series: list[NDArray]) -> tuple[int, str]:
+    """The first lag at which the variance of differences, leaving out jumps, has stopped climbing.
+
+    Correlated noise makes that variance rise and then level off. Switching too small to leave out adds a nearly
+    straight line, which is measured between 2 and 4 times the lag and taken away.
+    """
+    lag = 1
+    while True:
+        differences = [_differences(series, lag * multiple) for multiple in (1, 2, 4)]
+        if len(differences[2]) < _FEWEST_PAIRS:
+            return (
+                1,
+                "The traces are too short to show when the noise loses its memory, so no subsampling is suggested.",
+            )
+        near, middle, far = (spread_of(values) ** 2 for values in differences)
+        slope = max(far - middle, 0) / 2
+        remaining = middle - slope - near  # the noise covariance that is left at this lag
+        error = 2 * np.sqrt(lag / sum(map(len, series)))
+        # Jumps give heavy tails. Without them, a variance that still climbs is noise with a long memory.
+        squares = differences[0] ** 2 / max(np.mean(differences[0] ** 2), 1e-300)
+        jumps = np.mean(squares**2) > 3.05 + 4 * np.sqrt(24 / len(squares))
+        if remaining <= (0.06 + error) * (middle - 2 * slope) and far <= (1.8 if jumps else 1.25 + error) * near:
+            break
+        if far == 0:
+            break
+        lag = max(lag + 1, round(1.15 * lag))
+    if lag == 1:
+        return 1, "The noise is about uncorrelated from one frame to the next, so every frame can be used."
+    return lag, f"The noise within a state is correlated over about {lag} frames, so use 1 frame in {lag}."
+
+
+def _differences(series: list[NDArray], lag: int) -> NDArray:
+    step = 1 + sum(map(len, series)) // _MOST_PAIRS
+    differences = np.concatenate([values[lag::step] - values[:-lag:step] for values in series])
+    return differences[np.isfinite(differences)]

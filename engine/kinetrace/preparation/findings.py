@@ -1,0 +1,53 @@
+"""What the automatic part of preparation hands to the rest, whatever the kind of data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from kinetrace.traces import in_crop, offsets
+
+GAP, DARK, WILD = 1, 2, 3
+
+Report = Callable[[float, str], None]
+
+
+@dataclass
+class Findings:
+    """Per frame: `signal`, `masked`. Per trace: the crop, `bleach_steps`, and the `reason` if nothing is usable."""
+
+    signal: NDArray
+    masked: NDArray
+    start: NDArray
+    stop: NDArray
+    bleach_steps: NDArray
+    reason: NDArray
+    notes: list[str] = field(default_factory=list)
+    variables: dict[str, xr.Variable] = field(default_factory=dict)
+
+
+def untouched(raw: xr.Dataset, signal: NDArray) -> Findings:
+    """The file's own crops and gaps, and nothing else."""
+    length = raw["length"].values
+    start = np.clip(raw["start"].values, 0, length).astype(np.int64)
+    stop = np.clip(raw["stop"].values, start, length).astype(np.int64)
+    masked = (~np.isfinite(signal) | withheld(raw)).astype(np.int8)
+    return Findings(signal, masked, start, stop, np.zeros(len(length), np.int64), np.full(len(length), "", object))
+
+
+def withheld(raw: xr.Dataset) -> NDArray[np.bool_]:
+    """Frames that have a value and lie in a kept crop, and yet were marked as not to be used."""
+    return ~raw["used"].values.astype(bool) & in_crop(raw) & np.isfinite(raw["signal"].values)
+
+
+def spans(traces: xr.Dataset) -> list[slice]:
+    """Each trace's slice along `frame`."""
+    edges = offsets(traces).tolist()
+    return list(map(slice, edges[:-1], edges[1:]))
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 trace" or "1,200 traces"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,60 @@
+"""Each trace's quality figures, and the filters that act on them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetrace.preparation.corrections import LARGEST, Channels
+from kinetrace.preparation.findings import counted
+from kinetrace.preparation.settings import Settings
+from kinetrace.preparation.steps import noise_of
+
+FIGURES = {
+    "snr": "signal-to-noise ratio",
+    "correlation": "correlation between donor and acceptor",
+    "stoichiometry": "share of the light that comes from donor excitation",
+}
+
+
+def figures(kind: str, signal: NDArray, channels: Channels, good: NDArray) -> tuple[float, float, float]:
+    """The `FIGURES` of one trace over its good frames; NaN where one is undefined."""
+    if kind == "tpm" or np.count_nonzero(good) < 3:
+        return np.nan, np.nan, np.nan
+    with np.errstate(all="ignore"):
+        paired = good & np.isfinite(channels.donor) & np.isfinite(channels.acceptor)
+        if np.count_nonzero(paired) < 3:
+            values = np.clip(signal[good], -LARGEST, LARGEST)
+            noise = np.float64(noise_of(values))
+            if kind == "force":
+                return float(np.sqrt(np.maximum(values.var() / noise**2 - 1, 0))), np.nan, np.nan
+            # What the total's ratio would be if both channels had the same, independent noise.
+            level = np.clip(values, 0, 1)
+            return float(np.sqrt(np.mean(level**2 + (1 - level) ** 2) / 2) / noise), np.nan, np.nan
+        donor, acceptor, direct = channels.donor[paired], channels.acceptor[paired], channels.direct[paired]
+        total, excited = donor + acceptor, np.isfinite(direct)
+        light = total[excited].sum()
+        donor, acceptor = donor - donor.mean(), acceptor - acceptor.mean()
+        correlation = np.sum(donor * acceptor) / np.sqrt(np.sum(donor**2)) / np.sqrt(np.sum(acceptor**2))
+        stoichiometry = light / (light + direct[excited].sum())
+        return float(total.mean() / noise_of(total)), float(np.clip(correlation, -1, 1)), float(stoichiometry)
+
+
+def rejections(s: Settings, frames: NDArray, measured: dict[str, NDArray], steps: NDArray) -> NDArray:
+    """For each trace, the first filter that it fails, in words, or "". An undefined figure fails no filter."""
+    reasons = np.full(len(frames), "", object)
+    snr, correlation, stoichiometry = (measured[name] for name in FIGURES)
+    if s.max_correlation is not None:
+        for i in np.flatnonzero(correlation > s.max_correlation):
+            reasons[i] = f"donor-acceptor correlation {correlation[i]:.2f} is above {s.max_correlation:g}"
+    if s.min_snr is not None:
+        for i in np.flatnonzero(snr < s.min_snr):
+            reasons[i] = f"signal-to-noise {snr[i]:.2f} is below {s.min_snr:g}"
+    if s.max_bleach_steps is not None:
+        for i in np.flatnonzero(steps > s.max_bleach_steps):
+            reasons[i] = f"bleaches in {counted(steps[i], 'step')}"
+    if s.stoichiometry is not None:
+        low, high = s.stoichiometry
+        for i in np.flatnonzero((stoichiometry < low) | (stoichiometry > high)):
+            reasons[i] = f"stoichiometry {stoichiometry[i]:.2f} is outside {low:g} to {high:g}"
+    for i in np.flatnonzero(frames < max(s.min_frames, 1)):
+        reasons[i] = f"only {counted(frames[i], 'usable frame')}" if frames[i] else "no usable frames"
+    return reasons

@@ -1,0 +1,79 @@
+"""Noise and plateaus of one series of finite values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetrace.kernels.changepoints import best_steps
+
+_GRID = 40
+
+
+@dataclass(frozen=True)
+class Plateaus:
+    """A staircase: plateau i covers `edges[i]:edges[i + 1]` and has the mean `levels[i]`."""
+
+    edges: NDArray
+    levels: NDArray
+
+    @property
+    def lengths(self) -> NDArray:
+        return self.edges[1:] - self.edges[:-1]
+
+    def per_frame(self, values: NDArray | None = None) -> NDArray:
+        """The levels, or any other value of each plateau, repeated for each of its frames."""
+        return np.repeat(self.levels if values is None else values, self.lengths)
+
+
+def noise_of(values: NDArray) -> float:
+    """The standard deviation of the noise, from differences between neighbours, ignoring steps and spikes."""
+    return spread_of(values[1:] - values[:-1]) / 2**0.5
+
+
+def spread_of(deviations: NDArray) -> float:
+    """The RMS of deviations from 0, without outliers. Unlike a median, it is smooth for small photon counts."""
+    if len(deviations) == 0:
+        return 0.0
+    size = np.abs(deviations)
+    rank = int(0.75 * (len(size) - 1) + 0.5)
+    usual = size[size <= 3 / 1.15 * np.partition(size, rank)[rank]]  # within 3 standard deviations, if normal
+    return float(np.sqrt(np.mean(usual * usual))) / 0.987
+
+
+def plateaus(values: NDArray, noise: float) -> Plateaus:
+    """The staircase that fits best when each step has to earn its place against noise of this size."""
+    count = len(values)
+    spare = min(2, (count - 1) // 4)
+    ranked = np.partition(values, [spare, count - 1 - spare])
+    high = ranked[count - 1 - spare]
+    low = max(ranked[0], 2 * ranked[spare] - high)
+    if not high > low:
+        return Plateaus(np.array([0, count]), np.array([high]))
+    noise = max(noise, (high - low) / _GRID)
+    clipped = np.clip(values, low, high)
+    began = np.zeros(count, np.int64)
+    grid = np.arange(_GRID) * ((high - low) / noise / (_GRID - 1))
+    best_steps((clipped - low) / noise, grid, np.log(count) + 2.0, began, np.zeros(_GRID), np.zeros(_GRID, np.int64))
+    found = [count]
+    while found[-1] > 0:
+        found.append(int(began[found[-1] - 1]))
+    edges = np.array(found[::-1])
+    return Plateaus(edges, np.add.reduceat(clipped, edges[:-1]) / (edges[1:] - edges[:-1]))
+
+
+def running_mean(values: NDArray, reach: int, within: Plateaus | None = None) -> NDArray:
+    """The mean over `reach` frames to either side, never across the ends or a step of `within`."""
+    frame = np.arange(len(values))
+    first = 0 if within is None else within.per_frame(within.edges[:-1])
+    last = len(values) if within is None else within.per_frame(within.edges[1:])
+    low, high = np.maximum(frame - reach, first), np.minimum(frame + reach + 1, last)
+    sums = np.concatenate([[0.0], np.cumsum(values)])
+    return (sums[high] - sums[low]) / (high - low)
+
+
+def weighted_median(values: NDArray, weights: NDArray) -> float:
+    """The value below which half of the weight lies."""
+    order = np.argsort(values)
+    sums = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(sums, sums[-1] / 2)]])

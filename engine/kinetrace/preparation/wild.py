@@ -1,0 +1,50 @@
+"""Values that no state of the molecule could have produced."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetrace.preparation.corrections import LARGEST
+from kinetrace.preparation.steps import noise_of, spread_of
+
+
+def is_efficiency(values: NDArray) -> bool:
+    """Whether finite values look like efficiencies at all, and not percentages or some other signal."""
+    return len(values) == 0 or bool(np.mean((values > -0.5) & (values < 1.5)) >= 0.5)
+
+
+def wild_efficiencies(signal: NDArray, good: NDArray) -> NDArray[np.bool_]:
+    """Efficiencies further outside 0 to 1 than the noise of the `good` frames can carry them."""
+    margin = np.clip(4 * noise_of(np.clip(signal[good], -10, 10)), 0.25, 1.0)
+    return (signal < -margin) | (signal > 1 + margin)
+
+
+def flashes(total: NDArray, good: NDArray) -> NDArray[np.bool_]:
+    """One or two frames far brighter than the rest of the trace, as when a cosmic ray hits the camera."""
+    values = total[good]
+    if len(values) < 10:
+        return np.zeros(len(total), bool)
+    top = np.quantile(values, 0.9, method="lower")
+    return _brief(total > top + max(abs(top), 10 * spread_of(np.diff(values))), 2)
+
+
+def glitches(signal: NDArray, good: NDArray) -> NDArray[np.bool_]:
+    """For a signal in any unit: up to three frames that lie 50 times the trace's whole range away from it."""
+    absurd = np.abs(signal) >= LARGEST
+    values = signal[good & ~absurd]
+    if len(values) < 20:
+        return absurd
+    low, high = np.quantile(values, 0.02, method="higher"), np.quantile(values, 0.98, method="lower")
+    if high == low:
+        return absurd
+    return absurd | _brief((signal < low - 50 * (high - low)) | (signal > high + 50 * (high - low)), 3)
+
+
+def _brief(flags: NDArray, longest: int) -> NDArray[np.bool_]:
+    """The flags without their longer runs."""
+    if not flags.any():
+        return flags
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    lengths = edges[1::2] - edges[::2]
+    brief = flags.copy()
+    brief[flags] = np.repeat(lengths <= longest, lengths)
+    return brief
