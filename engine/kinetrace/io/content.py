@@ -1,0 +1,143 @@
+"""One file's bytes, and the views of them that readers share, each made once."""
+
+import json
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetrace.errors import InputError
+from kinetrace.io import decoding, grid, headers, patterns
+from kinetrace.io.model import Block, NotTraces, Options, Reading
+
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SIGNATURES = {
+    HDF5_SIGNATURE: "hdf5",
+    b"MATLAB 5.0 MAT": "mat",
+    b"MATLAB 7.3 MAT": "mat",
+    b"\x93NUMPY": "npy",
+    b"CDF\x01": "netcdf3",
+    b"CDF\x02": "netcdf3",
+    b"%PDF": "binary",
+}
+
+
+class Content:
+    """`container` is one of text, json, mat, hdf5, netcdf3, npy and binary."""
+
+    def __init__(self, name: str, data: bytes, options: Options) -> None:
+        self.name, self.data, self.options = name, data, options
+        self.code_page: str | None = None
+
+    @cached_property
+    def container(self) -> str:
+        for signature, container in _SIGNATURES.items():
+            if self.data.startswith(signature):
+                return container
+        if not decoding.is_text(self.data):
+            return "binary"
+        opening = self.text[:4096].lstrip()
+        return "json" if opening.startswith("{") and opening[1:].lstrip()[:1] in '"}' else "text"
+
+    @cached_property
+    def text(self) -> str:
+        text, self.code_page = decoding.decode(self.data)
+        return text
+
+    @cached_property
+    def json(self) -> dict[str, Any]:
+        try:
+            return json.loads(self.text, strict=False)
+        except RecursionError:
+            raise InputError("its JSON is nested too deeply.") from None
+        except ValueError as error:
+            raise InputError(f"its JSON is damaged or cut short ({error}).") from None
+
+    @cached_property
+    def grid(self) -> grid.Grid:
+        if self.container == "npy":
+            from kinetrace.io.readers.npy import as_grid
+
+            return as_grid(self)
+        given = self.options.columns
+        found = grid.parse(self.text, None if given is None else len(given))
+        if found.above or any(column.dtype == object for column in found.columns):
+            return found
+        return _rearranged(found, given is None)
+
+    @cached_property
+    def names(self) -> list[str] | None:
+        """The names of the grid's columns."""
+        return headers.column_names(self.grid)
+
+    @cached_property
+    def meanings(self) -> list[headers.Meaning]:
+        return [headers.meaning(name) for name in self.names or []]
+
+    @cached_property
+    def numbers(self) -> dict[int, NDArray]:
+        """The grid's columns of numbers by position, without those left empty between molecules."""
+        return {j: column for j, column in enumerate(self.grid.columns) if patterns.finite(column).size}
+
+    def table(self, roles: list[str], *guesses: str) -> Reading:
+        """The grid as a reading. `roles` has one entry for each column, or one for each of `numbers`."""
+        width = len(self.grid.columns)
+        if len(roles) != width:
+            known = dict(zip(self.numbers, roles, strict=False))
+            roles = [known.get(j, "ignore") for j in range(width)]
+        block = Block(self.grid.columns, breaks=self.grid.breaks, padded=True)
+        reading = Reading([block], roles, self.names, notes=list(self.grid.notes), guesses=list(guesses))
+        final = self.options.columns or roles
+        if self.grid.blank_rows and not {"time", "frame", "molecule"} & set(final):
+            reading.notes.append("Blank rows were passed over. If one stands for a missing frame, write NaN in it.")
+        for role, meaning in zip(final, self.meanings, strict=False):
+            if role == "time" and meaning.role == "time":
+                reading.time_unit = reading.time_unit or meaning.unit
+            elif role in ("signal", "x") and meaning.role != "time":
+                reading.units = reading.units or meaning.unit
+        return reading
+
+    def require_traces(self) -> None:
+        """Refuse a table whose names show that it sums up an analysis."""
+        if self.names and headers.is_summary(self.names):
+            raise NotTraces("its column names are those of dwell times, rates or a histogram, not of a trace.")
+
+
+def _rearranged(found: grid.Grid, may_turn: bool) -> grid.Grid:
+    """A bare table with one row per frame, and without a first row that only numbers the columns."""
+    width, length = len(found.columns), len(found.columns[0])
+    first = np.array([column[0] for column in found.columns])
+    if length == 1 and width >= 9 and width % 3 == 0 and patterns.is_time(first[::3]):
+        found.columns = list(first.reshape(-1, 3).T)  # SPARTAN writes HaMMy's triples on one line
+    elif length > 2 and width > 1 and _is_numbering(first, found.columns):
+        found.above = ["\t".join("" if np.isnan(label) else f"{label:.15g}" for label in first)]
+        found.columns, found.margin = [column[1:] for column in found.columns], 0
+        found.breaks = [row - 1 for row in found.breaks]
+        found.notes.append("The first row holds only the numbers of the columns, and was read as their labels.")
+    elif may_turn and width > 12 and not patterns.is_time(found.columns[0]):
+        matrix = np.column_stack(found.columns)
+        if patterns.runs_along_rows(matrix):
+            found.columns, found.breaks = grid.from_matrix(matrix.T).columns, []
+            found.notes.append("The values run along the rows, so each row was read as a column.")
+    return found
+
+
+def _is_numbering(first: NDArray, columns: list[NDArray]) -> bool:
+    """Whether a first row is 0 1 2 … as pandas writes it, or labels such as 1 1 2 2 above donor and acceptor pairs."""
+    labels = first[1:] if np.isnan(first[0]) else first
+    if labels.size == 0 or not np.isfinite(labels).all() or not patterns.is_whole(labels):
+        return False
+    counted = labels[0] in (0, 1) and bool(np.all(np.diff(labels) == 1))
+    fractional = not any(patterns.is_whole(column[1:]) for column in columns[-2:])
+    if np.isnan(first[0]):
+        return counted and patterns.is_time(columns[0])
+    if patterns.is_molecule(columns[0]) and columns[0][1] == first[0]:
+        return False
+    if len(labels) < 4:
+        return counted and labels[0] == 0 and not patterns.is_whole(columns[-1][1:])
+    paired = len(labels) % 2 == 0 and np.array_equal(labels[::2], labels[1::2])
+    rising = paired and bool(np.all(np.diff(labels[::2]) > 0))
+    return (
+        counted or rising or (fractional and len(labels) % 2 == 0 and not patterns.is_time(columns[0]) and labels.any())
+    )

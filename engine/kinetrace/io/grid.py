@@ -1,0 +1,247 @@
+"""A table of numbers found in text, with whatever stands above it."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from kinetrace.errors import InputError
+from kinetrace.io import limits
+from kinetrace.io.dialect import COMMENTS, MISSING, Dialect, is_numeral, sniff
+from kinetrace.io.model import NotTraces
+
+_HEAD_LINES = 1000  # the table must begin within these
+_SAMPLE_LINES = 40
+_LINE = re.compile(r"[^\n]+")
+_DIGIT = re.compile(r"\d")
+_NOT_BLANK = re.compile(r"[^\s,;|]")
+_BLANK_ROW = re.compile(r"\n[ \t,;|]*(?=\n)")
+_NA = sorted({spelling for word in MISSING for spelling in (word, word.upper())} | {"NaN"})
+
+
+@dataclass
+class Grid:
+    """Columns of one length. Those of text have dtype object, and the others are floats."""
+
+    columns: list[NDArray]
+    above: list[str] = field(default_factory=list)  # titles and column names
+    dialect: Dialect = field(default_factory=lambda: Dialect("\t"))
+    margin: int = 0  # empty columns left out at the left
+    breaks: list[int] = field(default_factory=list)  # rows that follow a line of text
+    blank_rows: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def from_matrix(matrix: NDArray) -> Grid:
+    """The grid of a 2-D array."""
+    limits.check(matrix.shape[1], limits.COLUMNS, "columns")
+    return Grid(list(np.asarray(matrix, dtype=float).T))
+
+
+def parse(text: str, width: int | None = None) -> Grid:
+    """Find the table in a text. `width`, the number of columns if the user gave it, settles an ambiguous comma."""
+    filled = (match for match in _LINE.finditer(text) if _NOT_BLANK.search(match[0]))
+    head = list(itertools.islice(filled, _HEAD_LINES))
+    lines = [match[0] for match in head]
+    candidates = [line for line in lines if _DIGIT.search(line) and not _is_comment(line)]
+    later = candidates[len(candidates) // 3 :]
+    sample = later[:: max(1, len(later) // _SAMPLE_LINES)]
+    if not sample:
+        raise NotTraces("it holds no table of numbers." if lines else "it is empty.")
+    limits.check(max(sample[0].count(mark) for mark in "\t,;"), 2 * limits.COLUMNS, "separators in a row")
+    dialect = sniff(sample, lines, width)
+    first, numeric = _first_row(lines, sample, dialect)
+    body = text[head[first].start() :].rstrip(" \t\n,;|") + "\n"
+    body, blanks = _BLANK_ROW.subn("", body)
+    grid = Grid([], lines[:first], dialect, blank_rows=blanks > 0, notes=[dialect.note] if dialect.note else [])
+    widths = [len(dialect.split(line)) for line in [lines[first], *sample]]
+    _fill(grid, _Body(body, text, head[first].start()), numeric, widths)
+    return grid
+
+
+@dataclass
+class _Body:
+    """The rows of the table without blank ones, and the way back from a row to its line in the file."""
+
+    rows: str
+    text: str
+    start: int
+
+    def lines(self) -> Iterator[str]:
+        return (match[0] for match in _LINE.finditer(self.rows))
+
+    def place(self, row: int) -> str:
+        filled = (m for m in _LINE.finditer(self.text, self.start) if m[0].strip(" \t,;|"))
+        match = next(itertools.islice(filled, row, None), None)
+        return "the last line" if match is None else f"line {self.text.count(chr(10), 0, match.start()) + 1}"
+
+
+def _is_comment(line: str) -> bool:
+    line = line.lstrip(' \t"')
+    return line.startswith(COMMENTS) and re.split(r"[\s,;]", line, maxsplit=1)[0].lower() not in MISSING
+
+
+def _first_row(lines: Sequence[str], sample: Sequence[str], dialect: Dialect) -> tuple[int, set[int]]:
+    """The first line that has numbers where the sample has them, and which columns those are."""
+    votes: Counter[int] = Counter()
+    counts = []
+    for line in sample:
+        cells = dialect.split(line)
+        marks = {j: is_numeral(cell) for j, cell in enumerate(cells) if cell.lower() not in MISSING}
+        votes.update({j: 1 if numeral else -1 for j, numeral in marks.items()})
+        counts.append(sum(map(bool, cells)))
+    numeric = {j for j, vote in votes.items() if vote >= 0}
+    words = len(votes) - len(numeric)
+    if not numeric or (dialect.separator is None and words > len(numeric)):
+        raise NotTraces("it holds no table of numbers.")
+
+    def is_row(line: str) -> bool:
+        cells = [cell for j, cell in enumerate(dialect.split(line)) if j in numeric]
+        if _is_comment(line) or not all(is_numeral(cell) or cell.lower() in MISSING for cell in cells):
+            return False
+        return any(is_numeral(cell) or "nan" in cell.lower() for cell in cells) or line.strip() in ('""', "NA", "#N/A")
+
+    usual = sorted(counts)[len(counts) // 2]
+    for i, line in enumerate(lines):
+        if not is_row(line):
+            continue
+        short = sum(map(bool, dialect.split(line))) < usual
+        if not (short and not all(map(is_row, lines[i + 1 : min(i + 10, len(lines) - 1)]))):
+            rows = [is_row(line) for line in lines[i : i + 60]]
+            if sum(rows) < 0.5 * len(rows) and len(rows) - sum(rows) > 5:
+                break  # settings, with a few numbers between the words
+            if (i > 20 and sum(rows) < 3) or (words and dialect.separator is None and sum(rows) < 3):
+                break  # prose
+            return i, numeric
+    raise NotTraces("it holds no table of numbers.")
+
+
+def _frame(body: _Body, dialect: Dialect, width: int, quoting: int = csv.QUOTE_MINIMAL) -> pd.DataFrame:
+    rows = body.rows.count("\n")
+    limits.check(width, limits.COLUMNS, "columns")
+    limits.check(width * rows, limits.VALUES, "cells")
+    frame = pd.read_csv(
+        io.BytesIO(body.rows.encode(errors="replace")),
+        sep=dialect.separator or r"\s+",
+        decimal=dialect.decimal,
+        header=None,
+        names=range(width),
+        na_values=_NA,
+        keep_default_na=False,
+        skipinitialspace=True,
+        skip_blank_lines=False,
+        float_precision="round_trip",
+        low_memory=False,
+        quoting=quoting,
+    )
+    if len(frame) != rows and quoting != csv.QUOTE_NONE and len(frame) < 0.5 * rows:
+        raise pd.errors.ParserError("a stray quotation mark")
+    return frame
+
+
+def _fill(grid: Grid, body: _Body, numeric: set[int], widths: Sequence[int]) -> None:
+    dialect = grid.dialect
+    if "\0" in body.rows:
+        raise InputError("it is damaged: there are zero bytes among the numbers.")
+    try:
+        frame = _frame(body, dialect, max(widths))
+    except pd.errors.ParserError:
+        widest = max(len(line.split(dialect.separator)) for line in body.lines())
+        try:
+            frame = _frame(body, dialect, widest)
+        except pd.errors.ParserError:
+            raise InputError("a quotation mark is opened and never closed.") from None
+    columns, words = [], {}
+    for j in range(frame.shape[1]):
+        column, is_word = _converted(frame[j], dialect, j in numeric)
+        columns.append(column)
+        if is_word is not None and column.dtype != object and is_word.any():
+            words[j] = is_word
+    is_text = _text_rows(grid, body, frame, columns, words, numeric)
+    if is_text.any():
+        rows_before = np.cumsum(~is_text)
+        grid.breaks = sorted({int(rows_before[row]) for row in grid.breaks})
+        columns = [column[~is_text] for column in columns]
+    if dialect.separator is None and any(pd.isna(column).any() for column in columns[max(numeric) :]):
+        _check_even(grid, body, is_text)
+    filled = [j for j, column in enumerate(columns) if not pd.isna(column).all()]
+    if not filled:
+        raise InputError("every value in it is missing.")
+    named = max((len(dialect.split(line)) for line in grid.above[-2:]), default=0)
+    if filled[-1] >= max(widths[0], named) and columns[filled[-1]].dtype != object:
+        row = np.flatnonzero(~is_text)[np.argmax(np.isfinite(columns[filled[-1]]))]
+        raise InputError(f"{body.place(row)} has more values than the first row, which has {widths[0]}.")
+    opening = dialect.split(next(body.lines()))
+    filled += [j for j, cell in enumerate(opening) if cell]  # a column of NaN is not a trailing separator
+    grid.margin, grid.columns = min(filled), columns[min(filled) : max(filled) + 1]
+
+
+def _converted(cells: pd.Series, dialect: Dialect, numeric: bool) -> tuple[NDArray, NDArray | None]:
+    """A column as floats or as text, and which of its cells are not numbers."""
+    if cells.dtype.kind in "fiub":
+        return cells.to_numpy(dtype=float), None
+    codes, distinct = pd.factorize(cells)
+    texts = [str(cell).strip() for cell in distinct]
+    truth = {"true": 1.0, "false": 0.0}
+    numbers = [truth.get(text.lower(), dialect.number(text)) for text in texts]
+    is_word = np.array([number is None for number in numbers] + [False])[codes]
+    if not numeric and is_word.any():
+        return np.array([text or None for text in texts] + [None], dtype=object)[codes], is_word
+    return np.array([*numbers, None], dtype=float)[codes], is_word
+
+
+def _text_rows(
+    grid: Grid, body: _Body, frame: pd.DataFrame, columns: list[NDArray], words: dict[int, NDArray], numeric: set[int]
+) -> NDArray:
+    """Which rows are comments, repeated names or a footer. Any other word among the numbers is refused."""
+    is_text = np.zeros(len(frame), bool)
+    for is_word in words.values():
+        is_text |= is_word
+    if min(numeric) > 0 and columns[0].dtype == object:
+        is_text |= frame[0].astype(str).str.startswith(("#", "%")).to_numpy(dtype=bool) & np.all(
+            [np.isnan(columns[j]) for j in numeric], axis=0
+        )
+    if not is_text.any():
+        return is_text
+    lines = list(body.lines())
+    last = int(np.flatnonzero(~is_text).max(initial=-1))
+    titles = {line.strip() for line in grid.above}
+    for row in np.flatnonzero(is_text):
+        line = lines[row].strip()
+        if _is_comment(line) and line not in titles:
+            continue
+        cells = [cell for cell in grid.dialect.split(line) if cell]
+        worded = not is_numeral(cells[0]) and any(map(str.isalpha, cells[0]))
+        if row > last and len(lines) - last <= 20 and (worded or not _DIGIT.search(line)):
+            grid.notes.append("Lines of text below the table were left out.")
+        elif line in titles or (len(numeric) > 1 and worded and sum(map(is_numeral, cells)) < max(len(numeric) - 1, 2)):
+            grid.breaks.append(int(row))
+        else:
+            j = next(j for j, is_word in words.items() if is_word[row])
+            raise InputError(
+                f"{body.place(row)}, column {j + 1}: {str(frame[j].iloc[row])[:40]!r} is not a number. "
+                "Correct it, or write NaN for a missing value."
+            )
+    return is_text
+
+
+def _check_even(grid: Grid, body: _Body, is_text: NDArray) -> None:
+    """With blanks for separators, a short row does not show which of its values is missing."""
+    counts = np.array([len(grid.dialect.split(line)) for line in body.lines()])
+    rows = np.flatnonzero(~is_text)
+    usual = np.bincount(counts[rows]).argmax()
+    odd = rows[counts[rows] != usual]
+    if odd.size and (odd[0] != rows[-1] or counts[odd[0]] > usual):
+        raise InputError(
+            f"{body.place(odd[0])} has {counts[odd[0]]} values where most have {usual}, so its columns cannot be told. "
+            "Write NaN for missing values, or separate the columns with tabs or commas."
+        )
+    if odd.size:
+        grid.notes.append("The last row is incomplete, so the file may have been cut short.")

@@ -1,0 +1,103 @@
+"""`load`: from paths to the traces Dataset."""
+
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from kinetrace.errors import Cancelled, InputError
+from kinetrace.io import combining, limits, settings, sources
+from kinetrace.io.files import Outcome, read_file
+from kinetrace.io.model import Options
+from kinetrace.io.readers.saved import is_saved_result
+from kinetrace.store import open_result, traces_of
+from kinetrace.traces import with_frame_time
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+def load(
+    source: Paths | Mapping[Any, Paths],
+    frame_time: float | None = None,
+    *,
+    kind: str | None = None,
+    format: str | None = None,
+    columns: Sequence[str] | None = None,
+    time_unit: str | None = None,
+    units: str | None = None,
+    overrides: Mapping[str, Mapping[str, Any]] | None = None,
+    progress: Callable[[float, str], bool | None] | None = None,
+) -> xr.Dataset:
+    """Read traces. Formats are told apart by content; nothing is dropped or cropped, and missing frames stay as gaps.
+
+    The attribute `files` (JSON) says how each file was read, and `notes` holds one caveat per line. A file that cannot
+    be read is reported there while the rest load.
+
+    Args:
+        source: a file, folder or zip; a list of them; or {condition: those}.
+        frame_time: seconds per frame. It replaces any that the files give.
+        kind: "fret", "force" or "tpm", where the files do not show it.
+        format: a name from `kinetrace.io.FORMATS`, to use in place of the one detected.
+        columns: one role from `kinetrace.io.ROLES` for each column.
+        time_unit: of the files' time columns: "s", "ms", "us", "ns", "min" or "h".
+        units: of a force signal, for labels.
+        overrides: for a file name or glob, its own `format`, `columns`, `frame_time`, `time_unit` or `kind`.
+        progress: called with the fraction done and a message. Returning False raises `Cancelled`.
+    """
+    given = {"frame_time": frame_time, "kind": kind, "format": format, "columns": columns, "time_unit": time_unit}
+    general, special = settings.checked(given), settings.checked_overrides(overrides)
+    options, roots = Options(**general), sources.roots(source)
+
+    def tell(fraction: float, message: str) -> None:
+        answer = None if progress is None else progress(fraction, message)
+        if answer is not None and not answer:
+            raise Cancelled("Loading was cancelled.")
+
+    tell(0.0, "Looking for files")
+    as_saved = len(roots) == 1 and roots[0].condition is None and not special and set(general) <= {"frame_time"}
+    if as_saved and units is None and is_saved_result(roots[0].path):
+        traces = traces_of(open_result(roots[0].path))
+        if options.frame_time is not None:
+            traces = with_frame_time(traces, options.frame_time)
+        if "files" in traces.attrs and "source" in traces:
+            tell(1.0, "Done")
+            return traces
+        saved = traces
+    else:
+        saved = None
+    outcomes, notes = _read_all(roots, options, special, tell)
+    traces = combining.combine(outcomes, roots, options.kind, units, notes)
+    if saved is not None:
+        traces = saved.assign(source=traces["source"]).assign_attrs(files=traces.attrs["files"])
+        traces.attrs.setdefault("notes", "")
+    record = {key: general.get(key) for key in given} | {"units": units, "overrides": special or None}
+    tell(1.0, "Done")
+    return traces.assign_attrs(load_settings=json.dumps(record))
+
+
+def _read_all(
+    roots: Sequence[sources.Root],
+    options: Options,
+    overrides: Mapping[str, Mapping[str, Any]],
+    tell: Callable[[float, str], None],
+) -> tuple[list[Outcome], list[str]]:
+    on_disk = [(i, entry) for i, root in enumerate(roots) for entry in sources.listed(root, len(roots) == 1)]
+    outcomes, unused, frames = [], set(overrides), 0
+    for done, (root, stored) in enumerate(on_disk):
+        for entry, share in sources.unpacked(stored):
+            tell(0.95 * (done + share) / len(on_disk), f"Reading {entry.name}")
+            patterns = settings.matching(entry.name, overrides)
+            unused -= set(patterns)
+            own = [key for key in patterns if key in (entry.name, entry.name.rpartition("/")[2])]
+            insisted = any({"format", "columns"} & set(overrides[key]) for key in own)
+            outcomes.append(read_file(entry, settings.for_file(options, patterns, overrides), root, insisted))
+            frames += sum(map(len, outcomes[-1].traces))
+            try:
+                limits.check(frames, limits.FRAMES, "frames or more")
+            except InputError as error:
+                raise InputError(f"The files together are {error}") from None
+    return outcomes, [
+        f"The override for {pattern!r} fits no file, so it changed nothing." for pattern in sorted(unused)
+    ]

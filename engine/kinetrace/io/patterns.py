@@ -1,0 +1,82 @@
+"""What the numbers in an unnamed column look like."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetrace.traces import efficiency
+
+
+def finite(column: NDArray) -> NDArray:
+    """The column's finite values; none, if it is text."""
+    return np.empty(0) if column.dtype == object else column[np.isfinite(column)]
+
+
+def is_whole(column: NDArray) -> bool:
+    values = finite(column)
+    return values.size > 0 and bool(np.all(values == np.round(values)))
+
+
+def is_time(column: NDArray) -> bool:
+    """Whether it rises in even steps, allowing for rounding, missing rows and a new start for each molecule."""
+    steps = np.diff(finite(column))
+    rising = steps[steps > 0]
+    if rising.size < 2 or rising.size < 0.6 * steps.size or np.sum(steps < 0) > 0.2 * steps.size + 1:
+        return False
+    ratio = rising / np.median(rising)
+    if steps.size < 20:
+        ratio = rising / rising.min()
+        exact = np.abs(ratio - np.round(ratio)) < 0.05
+        return bool(exact.all() and np.sum(ratio < 1.5) >= max(0.6 * steps.size, 2))
+    return bool(rising.size > 0.98 * steps.size or np.mean(np.abs(ratio - 1) < 0.4) * rising.size > 0.7 * steps.size)
+
+
+def is_molecule(column: NDArray) -> bool:
+    """Whether it holds whole numbers in constant runs."""
+    values = finite(column)
+    if values.size < 2 or not is_whole(values) or values.min() < 0:
+        return False
+    runs = values[np.concatenate([[True], np.diff(values) != 0])]
+    if np.unique(runs).size == runs.size:
+        return values.size >= 2 * runs.size
+    return values.size >= 5 * runs.size and bool(np.mean(np.diff(runs) == 1) >= 2 / 3)
+
+
+def is_efficiency(column: NDArray) -> bool:
+    """Whether it lies where FRET efficiencies do. Bleached frames scatter widely, so many may lie outside."""
+    values = finite(column)
+    return values.size > 0 and -0.25 <= np.median(values) <= 1.25 and bool(np.mean(np.abs(values - 0.5) < 0.75) >= 0.4)
+
+
+def is_ratio(column: NDArray, donor: NDArray, acceptor: NDArray) -> bool:
+    """Whether it is A / (D + A) of those two, within rounding."""
+    difference = finite(np.abs(column - efficiency(donor, acceptor)))
+    return difference.size > 0 and bool(np.median(difference) < 0.006)
+
+
+def is_stepped(column: NDArray) -> bool:
+    """Whether it mostly stays at exactly one value, as an idealized path does."""
+    values = finite(column)
+    return values.size > 3 and bool(np.mean(np.diff(values) == 0) > 0.5)
+
+
+def are_intensities(columns: Sequence[NDArray]) -> bool:
+    """Whether columns are donor and acceptor pairs, and not one efficiency each."""
+    if not columns or len(columns) % 2:
+        return False
+    if np.mean([is_efficiency(column) and not is_whole(column) for column in columns]) < 0.75:
+        return True
+    correlations = []
+    for donor, acceptor in zip(columns[:100:2], columns[1:100:2], strict=True):
+        seen = np.isfinite(donor + acceptor)
+        if seen.sum() > 2 and donor[seen].std() > 0 and acceptor[seen].std() > 0:
+            correlations.append(np.corrcoef(donor[seen], acceptor[seen])[0, 1])
+    return bool(correlations) and bool(np.median(correlations) < -0.5)
+
+
+def runs_along_rows(matrix: NDArray) -> bool:
+    """Whether neighbours in a row are much more alike than neighbours in a column, as when each row is a trace."""
+    corner = matrix[:500, :500]
+    across, down = (finite(np.abs(np.diff(corner, axis=axis)).ravel()) for axis in (1, 0))
+    return across.size > 0 and (down.size == 0 or bool(across.mean() < 0.7 * down.mean()))
