@@ -17,8 +17,8 @@ from kinetrace.preparation.steps import noise_of
 LEVELS = np.concatenate([np.arange(-8, 13) * 0.025, np.arange(1, 16) * 0.06 + 0.3])
 ZERO = 0.055  # an efficiency below this needs no leakage to explain it
 _MOST_LEAKAGE = 0.21  # the highest efficiency of a donor alone while leakage is uncorrected
-_LEARNING_FRAMES = 150_000
-_LONGEST = 30_000  # longer traces are averaged in bins, which bounds the work space
+_LEARNING_FRAMES = 100_000
+_LONGEST = 20_000  # longer traces are averaged in bins, which bounds the work space
 
 
 def _bell(centre: float | NDArray, width: float) -> NDArray:
@@ -82,7 +82,7 @@ def find_bleaching(
     sample = _sample([one for one, good in zip(series, trusted, strict=True) if good] or series)
     if not sample:
         return Verdict(stops, blinks, None, False, None)
-    model, counts, doubted = _learn(sample, LEVELS < (0.11 if corrected else _MOST_LEAKAGE), report)
+    model, counts, doubted = _learn(sample, (0.11 if corrected else _MOST_LEAKAGE) > LEVELS, report)
     if model.hazard == 0:
         return Verdict(stops, blinks, None, False, doubted)
     seen = counts.events.sum() >= 0.5
@@ -92,17 +92,22 @@ def find_bleaching(
     share, neighbours = (counts.live[where].sum() / counts.live.sum() for where in (at_level, beside))
     # Visits to the donor-only level are blinks only if they are rare and are not the tail of a state next to it.
     blinking = seen and neighbours < max(share, 0.02) and counts.live[at_level].sum() < 0.25 * counts.dead.sum()
-    watched = (LEVELS < level + 0.085) * float(blinking)
+    watched = (level + 0.085 > LEVELS) * float(blinking)
     for i, one in enumerate(series):
         report(0.7 + 0.3 * i / len(series), "Finding acceptor bleaching")
         if len(one.values) == 0:
             continue
-        # Each molecule's own levels differ a little from the population's; its completed visits show where they are.
-        own = _expect(one, model, watched)[0].exits + 5 * model.entry
-        chances = _expect(one, replace(model, entry=own / own.sum()), watched)[1]
-        if chances[0, -1] > 0.5:
-            stops[i] = int(np.argmax(chances[0] > 0.5)) * one.bin
-        blinks[i] = np.repeat(chances[1] > 0.5, one.bin)[: len(blinks[i])]
+        visits, chances = _expect(one, model, watched)
+        if chances[0, -1] > 0.01:
+            # Each molecule's levels differ a little from the population's; its completed visits show where they are.
+            own = visits.exits + 10 * model.entry
+            chances = _expect(one, replace(model, entry=own / own.sum()), watched)[1]
+        stop = _likeliest_stop(chances[0])
+        off = chances.sum(axis=0) > 0.5 if blinking else np.zeros(len(one.values), bool)
+        while stop > 0 and (off[stop - 1] or off[max(stop - 8, 0) : stop].sum() > 5) and chances[0, stop - 1] < 0.5:
+            stop -= 1  # a blink that runs into the bleaching is part of it
+        stops[i] = min(stop * one.bin, stops[i])
+        blinks[i] = np.repeat(off & (chances[1] > chances[0]), one.bin)[: len(blinks[i])]
     return Verdict(stops, blinks, level if seen else None, bool(seen and not blinking and share > 0.05), doubted)
 
 
@@ -122,25 +127,21 @@ def _sample(series: list[_Series]) -> list[_Series]:
     frames = sum(len(one.values) + 100 for one in series)
     if frames <= _LEARNING_FRAMES:
         return series
-    count = min(len(series), max(8, len(series) * _LEARNING_FRAMES // frames))
+    count = min(len(series), max(5, len(series) * _LEARNING_FRAMES // frames))
     return [series[i] for i in np.linspace(0, len(series) - 1, count).astype(int)]
 
 
 def _learn(sample: list[_Series], allowed: NDArray, report: Report) -> tuple[_Model, _Counts, float | None]:
     """The model, its expected counts, and any level that might be bleaching but was judged to be a state."""
-    model = _Model(_EVEN, np.full(len(LEVELS), 0.03), _EVEN, allowed / allowed.sum(), 1e-3)
+    rare = np.where(allowed, 0.2, 1.0) * _EVEN
+    model = _Model(rare / rare.sum(), np.full(len(LEVELS), 0.03), _EVEN, allowed / allowed.sum(), 1e-3)
     doubted = None
-    for round_ in range(10):
-        report(0.06 * round_, "Learning what bleaching looks like")
+    for round_ in range(9):
+        report(0.07 * round_, "Learning what bleaching looks like")
         counts = _expect_all(sample, model)
-        if round_ >= 2:
-            # Above zero, a level is leakage only if molecules hardly ever come back from it.
-            state = (LEVELS > ZERO) & (counts.live @ _NEAR > 0.2 * (counts.dead @ _NEAR))
-            if round_ == 6 and not _leakage_is_shown(counts):
-                state = LEVELS > ZERO
-                if counts.events[state].sum() > 0.5:
-                    doubted = float(np.average(LEVELS[state], weights=counts.events[state]))
-            allowed = allowed & ~state
+        if round_ == 4:
+            possible, doubted = _donor_only_levels(counts)
+            allowed = allowed & possible
         model = _maximise(counts, allowed)
     near = model.bleached @ _NEAR > 0.02
     if counts.dead.sum() < 2 * counts.live[near].sum():
@@ -154,26 +155,59 @@ def _learn(sample: list[_Series], allowed: NDArray, report: Report) -> tuple[_Mo
     return model, counts, doubted
 
 
-def _leakage_is_shown(counts: _Counts) -> bool:
-    """Whether last dwells above zero are many, or else far longer than any live dwell would be."""
-    events, frames = counts.events[LEVELS > ZERO].sum(), counts.dead[LEVELS > ZERO].sum()
+def _donor_only_levels(counts: _Counts) -> tuple[NDArray, float | None]:
+    """Where a donor alone may lie, and any level that has too few last dwells to judge.
+
+    That is zero, unless the lowest cluster of last dwells lies higher and molecules hardly ever come back from it.
+    """
+    zero = LEVELS < ZERO
+    if counts.events.sum() < 0.5:
+        return zero, None
+    centre = LEVELS[np.searchsorted(np.cumsum(counts.events), 0.25 * counts.events.sum())]
+    for _ in range(3):
+        cluster = np.abs(LEVELS - centre) < 0.045
+        centre = np.average(LEVELS[cluster], weights=counts.events[cluster] + 1e-12)
+    events, dead, live = (values[cluster].sum() for values in (counts.events, counts.dead, counts.live))
+    if live > (0.2 if centre > ZERO else 1.0) * dead:
+        return zero, None
     jumps = counts.exits.sum()
-    return bool(events > 2.5 or (jumps > 3 and frames > 8 * max(events, 1) * counts.live.sum() / jumps))
+    outlasts = jumps > 3 and dead > 8 * max(events, 1) * counts.live.sum() / jumps
+    if centre > ZERO and events < 2.5 and not outlasts:
+        return zero, float(centre)
+    # Backgrounds differ between molecules, so the cluster has tails, as far as live molecules leave room for them.
+    tails = (centre + 0.11 > LEVELS) & (counts.live @ _NEAR < 1.5 * (counts.dead @ _NEAR))
+    return zero | cluster | tails, None
 
 
 def _maximise(counts: _Counts, allowed: NDArray) -> _Model:
     frames = counts.live.sum() + 1
     usual = (counts.exits.sum() + 1) / (frames + 20)
-    entry, first = counts.entries + 0.5 * _EVEN, counts.first + counts.live / frames + 0.5 * _EVEN
+    # A level that could be a donor alone is live only as far as molecules are seen to leave it.
+    entry = np.where(allowed, np.minimum(counts.entries, counts.exits), np.maximum(counts.entries, counts.exits))
+    entry, first = entry + 0.5 * _EVEN, counts.first + counts.live / frames + 0.5 * _EVEN
     leave = (counts.exits @ _NEAR + 0.5) / (counts.live @ _NEAR + 0.5 / usual)
     bleached = (0.8 * counts.events + 0.2 * counts.events @ _NEAR + 0.5 * _bell(0.0, 0.02)) * allowed
     hazard = min((counts.events[allowed].sum() + 0.5) / (frames + 100), 0.2)
     return _Model(entry / entry.sum(), np.minimum(leave, 0.9), first / first.sum(), bleached / bleached.sum(), hazard)
 
 
+def _likeliest_stop(bleached: NDArray) -> int:
+    """From the chance that each frame is bleached: the median time, moved if that catches more of it within 3 frames."""
+    median = int(np.searchsorted(np.maximum.accumulate(bleached), 0.5))
+    by_then = np.concatenate([np.zeros(4), bleached, np.ones(4)])
+    caught = by_then[7:] - by_then[:-7]
+    best = np.flatnonzero(caught >= caught.max() - 0.03)
+    return int(best[np.argmin(np.abs(best - median))]) if caught.max() > 0.3 else median
+
+
 def _expect_all(sample: list[_Series], model: _Model) -> _Counts:
     table = _table(model, np.zeros(len(LEVELS)))
     passes = [_run(one, table, model.hazard)[:2] for one in sample]
+    for sums, _ in passes:
+        # Only a fall that is seen says where bleaching lands. A trace that was always low says nothing.
+        live, dead = sums[2], sums[4]
+        if live.sum() < 2 or live @ LEVELS / live.sum() < dead @ LEVELS / (dead.sum() + 1e-12) + 0.06:
+            sums[3] = 0
     return _counts(sum(sums for sums, _ in passes), sum(value for _, value in passes))
 
 

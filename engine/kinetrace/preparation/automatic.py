@@ -1,4 +1,4 @@
-"""The slow, automatic part of preparation. Its results are stored in the traces, so that manual edits can reuse them."""
+"""The slow, automatic part of preparation. Its results are stored in the traces for manual edits to reuse."""
 
 import zlib
 

@@ -57,7 +57,7 @@ def _channel(traces: xr.Dataset, name: str, frames: slice, background: float) ->
 
 
 def _filled(direct: NDArray, traces: xr.Dataset, frames: slice) -> NDArray:
-    """Acceptor excitation may be sampled in only some frames: interpolate within each trace, or use 0 if it has none."""
+    """Acceptor excitation may be sampled in only some frames: interpolate in each trace, or use 0 if it has none."""
     if np.isfinite(direct).all():
         return direct
     filled = direct.copy()

@@ -92,6 +92,12 @@ def _floor(traces: list[_Trace], notes: list[str]) -> NDArray:
     pairs = [(trace.channels.donor, trace.channels.acceptor) for trace in traces]
     floor = lights.background_left([trace.light for trace in traces], pairs)
     if floor is None:
+        resting = [lights.rests_on_baseline(t.light, pair) for t, pair in zip(traces, pairs, strict=True) if t.light]
+        if sum(resting) > 0.3 * len(resting):
+            notes.append(
+                "Many traces rest at a steady intensity and rise above it in bursts. If that is the camera's "
+                "background, subtract it with the background setting: until then, frames without a dye are kept."
+            )
         return np.zeros(2)
     notes.append(
         f"After bleaching the channels read about {floor[0]:.3g} (donor) and {floor[1]:.3g} (acceptor), not 0. "

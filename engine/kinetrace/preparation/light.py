@@ -16,6 +16,7 @@ class Light:
     """One intensity over the frames where it was measured, as a staircase, with the noise while the dye is on."""
 
     frames: NDArray
+    values: NDArray
     steps: Plateaus
     noise: float
 
@@ -33,7 +34,7 @@ def measure(intensity: NDArray) -> Light | None:
         bright = values[steps.per_frame(steps.levels >= 0.5 * brightness(steps, 0.0))]
         if len(bright) >= 10 and (lit_noise := noise_of(bright)) > 1.1 * noise:
             noise, steps = lit_noise, plateaus(values, lit_noise)
-    return Light(frames, steps, noise)
+    return Light(frames, values, steps, noise)
 
 
 def brightness(steps: Plateaus, floor: float) -> float:
@@ -62,22 +63,25 @@ def darkness(light: Light, floor: float, typical: float) -> NDArray[np.bool_]:
     own = min(own, 2 * typical) if height[steps.lengths.argmax()] > DARK_SHARE * typical else own
     # The error bar helps a short plateau only if it could be wholly dark and is clearly not at full brightness.
     dim = (height < DARK_SHARE * own) | ((height < 0.4 * own) & (height < 2 * error))
-    return steps.per_frame(dim & (own - height > 3 * error))
+    # A blink of one frame is too brief to earn two steps.
+    alone = (light.values - floor < DARK_SHARE * own) & (steps.per_frame() - light.values > 4 * light.noise)
+    return steps.per_frame(dim & (own - height > 3 * error)) | alone
 
 
 def lit_span(dark: NDArray) -> tuple[int, int]:
     """From the first light to the bleaching. Light that returns only briefly after a long darkness does not count."""
     if dark.all():
         return 0, 0
-    score = np.concatenate([[0.0], np.cumsum(np.where(dark, -0.25, 1.0))])
-    stop = int(np.argmax(score - np.minimum.accumulate(score)))
-    return int(np.argmin(dark)), stop
+    edges = np.flatnonzero(np.diff(~dark, prepend=False, append=False))
+    start = int(edges[::2][np.argmax(edges[1::2] - edges[::2] >= 5)])  # the first light that is more than a flash
+    stop = start + 1 + int(np.argmax(np.cumsum(np.where(dark[start:], -0.25, 1.0))))
+    return (start if dark[:start].sum() > 5 else int(edges[0])), stop
 
 
 def lasting_falls(light: Light, floor: float, dark: NDArray, ignore: int) -> int:
-    """How often the intensity falls for good, by a fair share of one dye. `ignore` is a frame where a fall is not counted."""
+    """How often the intensity falls for good, by a fair share of one dye, other than at the frame `ignore`."""
     steps = light.steps
-    off = dark[steps.edges[:-1]]
+    off = np.logical_and.reduceat(dark, steps.edges[:-1])
     if off.all():
         return 0
     lasting = ~off & (steps.lengths >= 5)
@@ -111,6 +115,18 @@ def background_left(lights: Sequence[Light | None], channels: Sequence[Sequence[
         returned += light.steps.lengths[low & ~tail].sum()
         below += light.steps.lengths[light.steps.levels < floor - 0.5 * fall].sum()
     return levels if returned + below < 0.25 * final else None
+
+
+def rests_on_baseline(light: Light, parts: Sequence[NDArray]) -> bool:
+    """Whether the intensity is mostly at its lowest, well above zero, with bursts in which no channel loses light."""
+    steps = light.steps
+    base = weighted_median(steps.levels, steps.lengths)
+    bursts = (steps.levels > max(base + 5 * light.noise, 1.2 * base)) & (steps.lengths >= 3)
+    if base < 5 * light.noise or not bursts.any() or steps.levels.min() < 0.8 * base:
+        return False
+    during = steps.per_frame(bursts)
+    gains = [part[light.frames[during]].mean() - part[light.frames[~during]].mean() for part in parts]
+    return bool(min(gains) > -0.05 * sum(gains))
 
 
 def _last_fall(light: Light, parts: Sequence[NDArray]) -> tuple[NDArray, float] | None:
