@@ -1,7 +1,7 @@
 """From what each file gave to one Dataset: a common kind, conditions, names, frame times and the notes."""
 
+import itertools
 import json
-import os
 from collections import Counter
 from collections.abc import Sequence
 
@@ -83,7 +83,7 @@ def _common_kind(outcomes: Sequence[Outcome], kind: str | None, notes: list[str]
     votes: Counter[str] = Counter()
     for outcome in known or read:
         votes[outcome.kind] += len(outcome.traces)
-    kind = kind if kind in votes else votes.most_common(1)[0][0]
+    kind = kind if kind is not None and kind in votes else votes.most_common(1)[0][0]
     for outcome in read:
         if outcome.kind_guessed and (outcome.kind == kind or kind == "force" or not known):
             outcome.notes.append(
@@ -157,7 +157,7 @@ def _conditions(read: Sequence[Outcome], roots: Sequence[Root], notes: list[str]
         places = [place[:1] for place in places]
     elif sheets and all(len(outcome.traces) > 1 for outcome in sheets):
         places = [(*o.folders, o.sheet) if o.sheet else o.folders for o in read]
-    shared = len(os.path.commonprefix([list(place) for place in places]))
+    shared = len(list(itertools.takewhile(lambda parts: len(set(parts)) == 1, zip(*places, strict=False))))
     varied = len(set(places)) > 1
     labels = []
     for outcome, place in zip(read, places, strict=True):

@@ -1,6 +1,7 @@
 """One file's bytes, and the views of them that readers share, each made once."""
 
 import json
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io import decoding, grid, headers, patterns
+from kinetrace.io import arrays, decoding, grid, headers, matlab, patterns
+from kinetrace.io.hdf5 import Hdf5, Worker
 from kinetrace.io.model import Block, NotTraces, Options, Reading
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -16,7 +18,7 @@ _SIGNATURES = {
     HDF5_SIGNATURE: "hdf5",
     b"MATLAB 5.0 MAT": "mat",
     b"MATLAB 7.3 MAT": "mat",
-    b"\x93NUMPY": "npy",
+    b"\x93NUMPY": "array",
     b"CDF\x01": "netcdf3",
     b"CDF\x02": "netcdf3",
     b"%PDF": "binary",
@@ -24,17 +26,17 @@ _SIGNATURES = {
 
 
 class Content:
-    """`container` is one of text, json, mat, hdf5, netcdf3, npy and binary."""
+    """`container` is one of text, json, mat, hdf5, netcdf3, array (NumPy, or a MAT file of one) and binary."""
 
-    def __init__(self, name: str, data: bytes, options: Options) -> None:
-        self.name, self.data, self.options = name, data, options
+    def __init__(self, name: str, data: bytes, options: Options, worker: Worker) -> None:
+        self.name, self.data, self.options, self._worker = name, data, options, worker
         self.code_page: str | None = None
 
     @cached_property
     def container(self) -> str:
         for signature, container in _SIGNATURES.items():
             if self.data.startswith(signature):
-                return container
+                return "array" if container == "mat" and self._is_plain_matrix() else container
         if not decoding.is_text(self.data):
             return "binary"
         opening = self.text[:4096].lstrip()
@@ -55,11 +57,38 @@ class Content:
             raise InputError(f"its JSON is damaged or cut short ({error}).") from None
 
     @cached_property
-    def grid(self) -> grid.Grid:
-        if self.container == "npy":
-            from kinetrace.io.readers.npy import as_grid
+    def hdf5(self) -> Hdf5:
+        return Hdf5(self.data, self._worker)
 
-            return as_grid(self)
+    @cached_property
+    def mat(self) -> matlab.Variables:
+        return matlab.version73(self.hdf5) if self.data.startswith(b"MATLAB 7.3") else matlab.version5(self.data)
+
+    @property
+    def document(self) -> Mapping[str, Any]:
+        """The top level of a JSON or MAT file."""
+        return self.json if self.container == "json" else self.mat
+
+    @cached_property
+    def matrices(self) -> dict[str, NDArray]:
+        """A MAT file's numeric variables, other than single values and pairs."""
+        return {name: value for name, value in self.mat.items() if isinstance(value, np.ndarray) and value.size > 2}
+
+    def _is_plain_matrix(self) -> bool:
+        """Whether a MAT file holds one matrix that is neither ebFRET's export nor vbTPM's pair of columns."""
+        if {"traces", "series"} & set(self.mat) or any(isinstance(value, list | dict) for value in self.mat.values()):
+            return False
+        shapes = [matrix.shape for matrix in self.matrices.values()]
+        return len(shapes) == 1 and not (len(shapes[0]) == 2 and 2 in shapes[0])
+
+    @cached_property
+    def grid(self) -> grid.Grid:
+        if self.container == "array":
+            is_npy = self.data.startswith(b"\x93")
+            found = arrays.as_grid(arrays.from_npy(self.data) if is_npy else next(iter(self.matrices.values())))
+            if self.options.kind == "tpm" and found.above == ["molecule\tdonor\tacceptor"]:
+                found.above = ["molecule\tx\ty"]
+            return found
         given = self.options.columns
         found = grid.parse(self.text, None if given is None else len(given))
         if found.above or any(column.dtype == object for column in found.columns):
@@ -139,5 +168,7 @@ def _is_numbering(first: NDArray, columns: list[NDArray]) -> bool:
     paired = len(labels) % 2 == 0 and np.array_equal(labels[::2], labels[1::2])
     rising = paired and bool(np.all(np.diff(labels[::2]) > 0))
     return (
-        counted or rising or (fractional and len(labels) % 2 == 0 and not patterns.is_time(columns[0]) and labels.any())
+        counted
+        or rising
+        or (fractional and len(labels) % 2 == 0 and not patterns.is_time(columns[0]) and bool(labels.any()))
     )

@@ -1,6 +1,8 @@
 """Reading one file, and the record of how that went."""
 
 import hashlib
+import re
+import struct
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,10 +11,16 @@ import numpy as np
 from kinetrace.errors import InputError
 from kinetrace.io import patterns, registry
 from kinetrace.io.content import Content
+from kinetrace.io.hdf5 import Worker
+from kinetrace.io.headers import words
 from kinetrace.io.model import NotTraces, Options, Reading, Trace
-from kinetrace.io.sources import Entry
+from kinetrace.io.sources import Entry, stem
 from kinetrace.io.splitting import split
 
+_NOT_DATA = re.compile(
+    r"^(read[ _-]?me|licen[cs]e)|\.(md|rst|cfg|ini|toml|ya?ml|log|py|m|r|ipynb|html?|xml|svg)$", re.I
+)
+_BY_PRODUCT = re.compile(r"\b(truth|true|dwell\w*|histogram|hist|rates|report|summary|background|idealized|tdp)\b")
 _TO_NM = {"µm": 1000.0, "nm": 1.0}
 
 
@@ -58,22 +66,33 @@ class Outcome:
         }
 
 
-def read_file(entry: Entry, options: Options, root: int, insisted: bool) -> Outcome:
+def read_file(entry: Entry, options: Options, root: int, insisted: bool, worker: Worker) -> Outcome:
     """Read one file. Whatever is wrong with it is recorded, not raised."""
     name = entry.name.encode(errors="replace").decode()
     outcome = Outcome(name, entry.folders, entry.sheet, root, entry.named or insisted)
     try:
         data = entry.fetch()
         outcome.sha256 = hashlib.sha256(entry.packed or data).hexdigest()
+        if not outcome.insisted and _NOT_DATA.search(name.rpartition("/")[2]):
+            raise NotTraces("its name is that of a read-me, settings or program file.")
         with np.errstate(all="ignore"):
-            _read(outcome, Content(name, data, options), options, insisted)
+            _read(outcome, Content(name, data, options, worker), options, insisted)
     except NotTraces as error:
         outcome.set_aside("failed" if insisted else "skipped", str(error))
     except InputError as error:
         outcome.set_aside("skipped" if outcome.doubt and not outcome.insisted else "failed", str(error))
     except MemoryError:
         outcome.set_aside("failed", "there is not enough memory to read it.")
-    except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError, OSError, RecursionError) as error:
+    except (
+        struct.error,
+        ValueError,
+        TypeError,
+        LookupError,
+        ArithmeticError,
+        AttributeError,
+        OSError,
+        RecursionError,
+    ) as error:
         layout = f"{outcome.format} files are" if outcome.format else "any known format is"
         outcome.set_aside("failed", f"it is damaged, or not laid out as {layout} ({type(error).__name__}: {error}).")
     return outcome
@@ -85,7 +104,12 @@ def _read(outcome: Outcome, content: Content, options: Options, insisted: bool) 
     reading = reader.read(content, options)
     outcome.columns, outcome.doubt = reading.roles, reading.doubt
     outcome.column_names = None if reading.names is None else list(reading.names)
+    title = words(stem(content.name))
+    if content.container in ("text", "array") and "donor" not in reading.roles and _BY_PRODUCT.search(title):
+        outcome.doubt = "its name is that of a result of analysis or simulation."
     if options.columns is None:
+        if re.fullmatch(r"(donor|acceptor)s?( traces| intensity)?", title) and reader.name in ("signal", "pairs"):
+            raise InputError("by its name it holds one channel only. Put donor and acceptor in one file, side by side.")
         reading.notes += reading.guesses
     elif len(options.columns) == len(reading.roles):
         outcome.columns = reading.roles = list(options.columns)

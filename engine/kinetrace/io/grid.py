@@ -17,8 +17,8 @@ from kinetrace.io import limits
 from kinetrace.io.dialect import COMMENTS, MISSING, Dialect, is_numeral, sniff
 from kinetrace.io.model import NotTraces
 
-_HEAD_LINES = 1000  # the table must begin within these
-_SAMPLE_LINES = 40
+_HEAD_LINES = 1000  # the table must begin within the first third of these
+_SAMPLE_LINES = 20
 _LINE = re.compile(r"[^\n]+")
 _DIGIT = re.compile(r"\d")
 _NOT_BLANK = re.compile(r"[^\s,;|]")
@@ -59,11 +59,29 @@ def parse(text: str, width: int | None = None) -> Grid:
     dialect = sniff(sample, lines, width)
     first, numeric = _first_row(lines, sample, dialect)
     body = text[head[first].start() :].rstrip(" \t\n,;|") + "\n"
+    grid = Grid([], lines[:first], dialect, notes=[dialect.note] if dialect.note else [])
+    if (matrix := _plain(body, dialect)) is not None:
+        grid.columns, grid.blank_rows = list(matrix.T), len(matrix) < body.count("\n")
+        return grid
     body, blanks = _BLANK_ROW.subn("", body)
-    grid = Grid([], lines[:first], dialect, blank_rows=blanks > 0, notes=[dialect.note] if dialect.note else [])
+    grid.blank_rows = blanks > 0
     widths = [len(dialect.split(line)) for line in [lines[first], *sample]]
     _fill(grid, _Body(body, text, head[first].start()), numeric, widths)
     return grid
+
+
+def _plain(body: str, dialect: Dialect) -> NDArray | None:
+    """The quick way, for a table with a plain number in every cell. None for any other."""
+    width = len(dialect.split(body[: body.find("\n")]))
+    limits.check(width, limits.COLUMNS, "columns")
+    limits.check(width * body.count("\n"), limits.VALUES, "cells")
+    if dialect.decimal != "." or not body.isascii():
+        return None
+    try:
+        matrix = np.loadtxt(io.BytesIO(body.encode()), delimiter=dialect.separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return matrix if np.isfinite(matrix).any() else None
 
 
 @dataclass
@@ -114,10 +132,10 @@ def _first_row(lines: Sequence[str], sample: Sequence[str], dialect: Dialect) ->
             continue
         short = sum(map(bool, dialect.split(line))) < usual
         if not (short and not all(map(is_row, lines[i + 1 : min(i + 10, len(lines) - 1)]))):
-            rows = [is_row(line) for line in lines[i : i + 60]]
+            rows = [is_row(line) for line in lines[i : i + 30]]
             if sum(rows) < 0.5 * len(rows) and len(rows) - sum(rows) > 5:
                 break  # settings, with a few numbers between the words
-            if (i > 20 and sum(rows) < 3) or (words and dialect.separator is None and sum(rows) < 3):
+            if (i > 20 and sum(rows) < 3) or (words >= len(numeric) and sum(rows) < 3 < len(lines)):
                 break  # prose
             return i, numeric
     raise NotTraces("it holds no table of numbers.")
@@ -176,7 +194,7 @@ def _fill(grid: Grid, body: _Body, numeric: set[int], widths: Sequence[int]) -> 
         raise InputError("every value in it is missing.")
     named = max((len(dialect.split(line)) for line in grid.above[-2:]), default=0)
     if filled[-1] >= max(widths[0], named) and columns[filled[-1]].dtype != object:
-        row = np.flatnonzero(~is_text)[np.argmax(np.isfinite(columns[filled[-1]]))]
+        row = int(np.flatnonzero(~is_text)[np.argmax(np.isfinite(columns[filled[-1]]))])
         raise InputError(f"{body.place(row)} has more values than the first row, which has {widths[0]}.")
     opening = dialect.split(next(body.lines()))
     filled += [j for j, cell in enumerate(opening) if cell]  # a column of NaN is not a trailing separator

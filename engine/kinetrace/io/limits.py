@@ -13,6 +13,8 @@ COLUMNS = 100_000
 TRACES = 1_000_000
 FRAMES = 200_000_000  # in one load
 MISSING_FRAMES = 10_000_000  # that the jumps in one file's time columns stand for
+OBJECTS = 2_000_000  # arrays, cells and fields in one MAT or HDF5 file
+HDF5_SECONDS = 20.0  # for one request to the HDF5 library, plus a second per megabyte
 
 
 def check(amount: float, limit: int, what: str) -> None:

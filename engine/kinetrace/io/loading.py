@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
 from typing import Any
 
 import xarray as xr
@@ -10,6 +11,7 @@ import xarray as xr
 from kinetrace.errors import Cancelled, InputError
 from kinetrace.io import combining, limits, settings, sources
 from kinetrace.io.files import Outcome, read_file
+from kinetrace.io.hdf5 import Worker
 from kinetrace.io.model import Options
 from kinetrace.io.readers.saved import is_saved_result
 from kinetrace.store import open_result, traces_of
@@ -67,7 +69,8 @@ def load(
         saved = traces
     else:
         saved = None
-    outcomes, notes = _read_all(roots, options, special, tell)
+    with closing(Worker()) as worker:
+        outcomes, notes = _read_all(roots, options, special, tell, worker)
     traces = combining.combine(outcomes, roots, options.kind, units, notes)
     if saved is not None:
         traces = saved.assign(source=traces["source"]).assign_attrs(files=traces.attrs["files"])
@@ -82,6 +85,7 @@ def _read_all(
     options: Options,
     overrides: Mapping[str, Mapping[str, Any]],
     tell: Callable[[float, str], None],
+    worker: Worker,
 ) -> tuple[list[Outcome], list[str]]:
     on_disk = [(i, entry) for i, root in enumerate(roots) for entry in sources.listed(root, len(roots) == 1)]
     outcomes, unused, frames = [], set(overrides), 0
@@ -92,7 +96,7 @@ def _read_all(
             unused -= set(patterns)
             own = [key for key in patterns if key in (entry.name, entry.name.rpartition("/")[2])]
             insisted = any({"format", "columns"} & set(overrides[key]) for key in own)
-            outcomes.append(read_file(entry, settings.for_file(options, patterns, overrides), root, insisted))
+            outcomes.append(read_file(entry, settings.for_file(options, patterns, overrides), root, insisted, worker))
             frames += sum(map(len, outcomes[-1].traces))
             try:
                 limits.check(frames, limits.FRAMES, "frames or more")

@@ -5,17 +5,50 @@ from kinetrace.io.content import Content
 from kinetrace.io.model import NotTraces, Options, Reader
 from kinetrace.io.readers import (
     bare,
+    bluelake,
+    deepfret,
+    ebfret_mat,
     ebfret_text,
+    halab,
     hammy,
     kinsoft,
+    mash,
     named,
+    netcdf,
+    openfret,
+    saved,
+    sftracer,
+    smd,
+    spartan,
+    tmaven,
+    vbfret,
+    vbtpm,
 )
 
 READERS: tuple[Reader, ...] = (
+    spartan.READER,
+    halab.READER,
+    saved.READER,
+    tmaven.READER,
+    bluelake.READER,
+    netcdf.READER,
+    ebfret_mat.SESSION,
+    smd.EBFRET,
+    smd.PUBLISHED,
+    openfret.READER,
+    vbfret.MAT,
+    ebfret_mat.EXPORT,
+    vbtpm.READER,
     # Text that says what it is
+    sftracer.READER,
+    deepfret.DEEPFRET,
+    deepfret.ISMS,
+    mash.READER,
     kinsoft.READER,
     named.READER,
     # Bare numbers, told by their pattern
+    vbfret.PATH,
+    vbfret.JOINED,
     ebfret_text.STACKED,
     ebfret_text.EXPORT,
     hammy.READER,
@@ -45,7 +78,7 @@ def choose(content: Content, options: Options, insisted: bool) -> Reader:
         reader = next(reader for reader in READERS if reader.name == options.format)
         if reader not in fitting and "binary" not in reader.containers:
             raise NotTraces(f"it is not a {reader.name} file.")
-        if content.container == "text" and "npy" in reader.containers and not insisted:
+        if content.container == "text" and "array" in reader.containers and not insisted:
             content.require_traces()
         return reader
     for reader in fitting:

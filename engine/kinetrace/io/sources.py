@@ -17,7 +17,9 @@ from kinetrace.io import limits, spreadsheet
 from kinetrace.io.model import NotTraces
 
 _natural = natsort_keygen(alg=ns.IGNORECASE | ns.PATH)
-_ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
+_ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b\x08"
+# Movies often lie beside the traces, and are too large to read only to find that out.
+_MEDIA = (".tif", ".tiff", ".pma", ".sif", ".nd2", ".czi", ".stk", ".avi", ".mp4", ".png", ".jpg", ".jpeg", ".fig")
 _SYSTEM_FILES = {"__macosx", "thumbs.db", "desktop.ini", "__pycache__"}
 
 
@@ -110,6 +112,8 @@ def listed(root: Root, alone: bool) -> list[Entry]:
         for child in children:
             if _is_system(child.name):
                 entries.append(Entry(prefix + child.name, _SYSTEM, parts))
+            elif child.name.lower().endswith(_MEDIA) and not os.path.isdir(child):
+                entries.append(Entry(prefix + child.name, _PICTURE, parts))
             elif not os.path.isdir(child):
                 entries.append(Entry(prefix + child.name, partial(_read, child), parts))
             elif child.resolve() not in visited:
@@ -172,6 +176,7 @@ def _members(entry: Entry, data: bytes, spent: list[int]) -> list[Entry]:
     members = []
     for parts, info in sorted(paths, key=lambda pair: _natural("/".join(pair[0]))):
         fetch = _SYSTEM if any(map(_is_system, parts)) else partial(_extract, archive, info, spent)
+        fetch = _PICTURE if parts[-1].lower().endswith(_MEDIA) else fetch
         inside = folders if lone and not entry.named else (*folders, *parts[:-1])
         members.append(Entry("/".join([entry.name, *parts]), fetch, inside, entry.named and lone and fetch != _SYSTEM))
     return members
@@ -250,3 +255,4 @@ def _refusal(error: InputError) -> Callable[[], bytes]:
 
 
 _SYSTEM = _refusal(NotTraces("it is a hidden or system file."))
+_PICTURE = _refusal(NotTraces("it is a picture or a movie."))

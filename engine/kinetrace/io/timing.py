@@ -48,10 +48,8 @@ def read_clock(times: NDArray) -> Clock:
     if np.mean(np.abs(steps / step - counts) > 0.3) > 0.1:
         note = "The times are not evenly spaced, so they give no frame time. Rates need even frames."
         return Clock(frame, None, note=note)
-    note = None
-    if np.any(steps < 0.5 * step):
-        note = "Some steps of the time column are less than half the usual one; each still counts as one frame."
-    return Clock(frame, _tidy(step), float(np.ptp(steps[single])), note)
+    note = "Some steps of the time column are less than half the usual one; each still counts as one frame."
+    return Clock(frame, _tidy(step), float(np.ptp(steps[single])), note if np.any(steps < 0.5 * step) else None)
 
 
 def unit_of(step: float, stated: str | None) -> tuple[float | None, str, str | None]:

@@ -6,7 +6,7 @@ from kinetrace.io import patterns
 from kinetrace.io.content import Content
 from kinetrace.io.model import Options, Reader, Reading
 
-TABLES = ("text", "npy")
+TABLES = ("text", "array")
 
 
 def leading(content: Content) -> tuple[list[str], list[NDArray]]:

@@ -1,6 +1,9 @@
 """Any table whose columns are named, with molecules below each other (long) or side by side (wide)."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import NDArray
 
 from kinetrace.io import patterns
 from kinetrace.io.content import Content
@@ -67,17 +70,22 @@ def read(content: Content, options: Options) -> Reading:
     reading.labels = [meaning.label for meaning in meanings]
     quantities = {m.quantity for m, role in zip(meanings, options.columns or roles, strict=False) if role == "signal"}
     reading.kind = "fret" if "fret" in quantities else "force" if quantities & {"force", "length"} else None
-    stored = next((j for j, meaning in enumerate(meanings) if meaning.quantity == "fret"), None)
-    if stored is not None and "donor" in roles and "acceptor" in roles:
-        donor, acceptor = columns[roles.index("donor")], columns[roles.index("acceptor")]
-        if all(c.dtype != object for c in (donor, acceptor)) and not patterns.is_ratio(
-            columns[stored], donor, acceptor
-        ):
-            reading.guesses.append(
-                "The file's FRET column is not acceptor / (donor + acceptor), so it may hold corrections. The "
-                "intensities were used. To use the column, give it the role 'signal'."
-            )
+    reading.guesses += stored_fret_note(columns, meanings, roles)
     return reading
+
+
+def stored_fret_note(columns: Sequence[NDArray], meanings: Sequence[Meaning], roles: list[str]) -> list[str]:
+    """A note if the file has a FRET column that its intensities do not give."""
+    stored = next((j for j, meaning in enumerate(meanings) if meaning.quantity == "fret"), None)
+    if stored is None or "donor" not in roles or "acceptor" not in roles:
+        return []
+    trio = [columns[stored], columns[roles.index("donor")], columns[roles.index("acceptor")]]
+    if any(column.dtype == object for column in trio) or patterns.is_ratio(*trio):
+        return []
+    return [
+        "The file's FRET column is not acceptor / (donor + acceptor), so it may hold corrections. The intensities "
+        "were used. To use the column, give it the role 'signal'."
+    ]
 
 
 def _as_held(content: Content, j: int) -> Meaning:
@@ -114,4 +122,6 @@ def _find_molecules(content: Content, meanings: list[Meaning], roles: list[str])
     return []
 
 
-READER = Reader("named", "Any table with named columns, long or wide: CSV, TSV, xlsx", ("text", "npy"), _matches, read)
+READER = Reader(
+    "named", "Any table with named columns, long or wide: CSV, TSV, xlsx", ("text", "array"), _matches, read
+)

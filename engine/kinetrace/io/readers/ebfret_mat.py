@@ -1,0 +1,73 @@
+"""ebFRET's MAT files: a saved analysis with its crops, exclusions and groups, and the trace export."""
+
+from typing import Any
+
+import numpy as np
+
+from kinetrace.errors import InputError
+from kinetrace.io import values
+from kinetrace.io.content import Content
+from kinetrace.io.model import Block, Options, Reader, Reading
+from kinetrace.io.readers.ebfret_text import export_roles
+
+
+def group(value: Any) -> str | None:
+    """A group's label. Old files store a number."""
+    label = values.text(value)
+    return label if label is None or isinstance(value, str) else f"group {label}"
+
+
+def drop_default_group(blocks: list[Block]) -> None:
+    """ebFRET puts every trace in "group 1" until told otherwise, which says nothing about conditions."""
+    if {block.condition for block in blocks} == {"group 1"}:
+        for block in blocks:
+            block.condition = None
+
+
+def _read_session(content: Content, options: Options) -> Reading:
+    blocks = []
+    for number, item in enumerate(values.items(content.mat.get("series")), 1):
+        series, what = values.record(item), f"trace {number}"
+        found = [values.vector(series.get(key, []), f"the {key} of {what}") for key in ("donor", "acceptor", "signal")]
+        donor, acceptor, signal = values.same_length([column if column.size else None for column in found], what)
+        if np.nan_to_num(donor).any() or np.nan_to_num(acceptor).any():
+            signal = np.where(donor + acceptor == 0, np.nan, signal if found[2].size else acceptor / (donor + acceptor))
+        else:
+            donor = acceptor = np.full(len(signal), np.nan)  # imported as efficiencies
+        crop = values.record(series.get("crop"))
+        block = Block([donor, acceptor, signal], values.text(series.get("label")), group(series.get("group")))
+        block.crop = values.crop(crop.get("min"), crop.get("max"), len(signal), 1)
+        block.keep = not values.number(series.get("exclude"))
+        blocks.append(block)
+    drop_default_group(blocks)
+    names = ["donor", "acceptor", "signal"]
+    has_light = any(np.isfinite(block.columns[0]).any() for block in blocks)
+    return Reading(blocks, list(names) if has_light else ["ignore", "ignore", "signal"], names, kind="fret")
+
+
+def _matches_export(content: Content) -> bool:
+    return "traces" in content.mat and isinstance(content.mat["traces"], np.ndarray)
+
+
+def _read_export(content: Content, options: Options) -> Reading:
+    matrix = values.array(content.mat.get("traces"), "the variable traces")
+    if matrix.ndim != 2 or not 2 <= matrix.shape[1] <= 6 or np.any(matrix[:, 0] % 1 != 0):
+        raise InputError(
+            "the variable traces should hold a molecule number and up to five more columns, as ebFRET exports it; "
+            f"it has shape {matrix.shape}."
+        )
+    columns = list(matrix.T)
+    roles = ["molecule", *export_roles(columns[1:])]
+    used = " and ".join(f"column {j} as the {role}" for j, role in enumerate(roles, 1) if j > 1 and role != "ignore")
+    guesses = [f"The file does not name its columns, and was read with {used}."] if len(columns) < 6 else []
+    return Reading([Block(columns)], roles, guesses=guesses)
+
+
+SESSION = Reader(
+    "ebfret-session",
+    "ebFRET saved analysis (.mat), with its crops, exclusions and groups",
+    ("mat",),
+    lambda content: "series" in content.mat and isinstance(content.mat["series"], list | dict),
+    _read_session,
+)
+EXPORT = Reader("ebfret-export-mat", "ebFRET trace export (.mat)", ("mat",), _matches_export, _read_export)
