@@ -46,7 +46,9 @@ def absorption(
     Returns:
         The log likelihood, up to a constant that does not depend on the model.
     """
-    size, drift, width = model.shape[1], 1e-3, 1 / (15 * scale * scale)
+    size, width = model.shape[1], 1 / (15 * scale * scale)
+    drift = 1e-3  # the chance per frame that a bleached level shifts with the background
+    stray = 3e-4  # lets a bleached trace hold a stray frame without coming back to life
     log_likelihood, leaving, alive, dead, norm = 0.0, 0.0, 0.0, 0.0, 1.0
     for t in range(len(y)):
         for g in range(size):
@@ -67,7 +69,7 @@ def absorption(
         for g in range(size):
             # The floor keeps "still live" within reach of later frames, however long the molecule has looked bleached.
             alpha[t, 0, g] = alpha[t, 0, g] * alpha[t, 2, g] + 1e-100
-            alpha[t, 1, g] *= alpha[t, 2, g]
+            alpha[t, 1, g] *= alpha[t, 2, g] + stray
             leaving += alpha[t, 0, g] * model[2, g]
             alive += alpha[t, 0, g]
             dead += alpha[t, 1, g]
@@ -103,6 +105,6 @@ def absorption(
             bleached += p_dead
             weighted += p_live * model[6, g]
             sums[6, g] = live * scaled * alpha[t, 2, g]
-            sums[7, g] = gone * scaled * alpha[t, 2, g] + 1e-100
+            sums[7, g] = gone * scaled * (alpha[t, 2, g] + stray) + 1e-100
         out[0, t], out[1, t] = bleached, weighted
     return log_likelihood

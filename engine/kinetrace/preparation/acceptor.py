@@ -171,7 +171,7 @@ def _donor_only_levels(counts: _Counts) -> tuple[NDArray, float | None]:
     if live > (0.2 if centre > ZERO else 1.0) * dead:
         return zero, None
     jumps = counts.exits.sum()
-    outlasts = jumps > 3 and dead > 8 * max(events, 1) * counts.live.sum() / jumps
+    outlasts = jumps > 3 and dead > 5 * max(events, 1) * counts.live.sum() / jumps
     if centre > ZERO and events < 2.5 and not outlasts:
         return zero, float(centre)
     # Backgrounds differ between molecules, so the cluster has tails, as far as live molecules leave room for them.
@@ -192,7 +192,7 @@ def _maximise(counts: _Counts, allowed: NDArray) -> _Model:
 
 
 def _likeliest_stop(bleached: NDArray) -> int:
-    """From the chance that each frame is bleached: the median time, moved if that catches more of it within 3 frames."""
+    """From the chance that each frame is bleached: the median time, moved if more chance lies within 3 frames."""
     median = int(np.searchsorted(np.maximum.accumulate(bleached), 0.5))
     by_then = np.concatenate([np.zeros(4), bleached, np.ones(4)])
     caught = by_then[7:] - by_then[:-7]
@@ -208,7 +208,7 @@ def _expect_all(sample: list[_Series], model: _Model) -> _Counts:
         live, dead = sums[2], sums[4]
         if live.sum() < 2 or live @ LEVELS / live.sum() < dead @ LEVELS / (dead.sum() + 1e-12) + 0.06:
             sums[3] = 0
-    return _counts(sum(sums for sums, _ in passes), sum(value for _, value in passes))
+    return _counts(np.sum([sums for sums, _ in passes], axis=0), sum(value for _, value in passes))
 
 
 def _expect(one: _Series, model: _Model, watched: NDArray) -> tuple[_Counts, NDArray]:

@@ -110,7 +110,9 @@ def _follow_donor(trace: _Trace, floor: float, typical: float, scaled: bool) -> 
     """Crop to where the donor shines and mark its blinks. Returns the darkness of each measured frame."""
     if trace.light is None:
         if scaled:
-            trace.end_at(_end_of_ratio(trace), "no light")
+            stop = _end_of_ratio(trace)
+            trace.dark[stop : trace.stop] = True
+            trace.end_at(stop, "no light")
         return np.zeros(0, bool)
     frames, dark = trace.light.frames, lights.darkness(trace.light, floor, typical)
     trace.dark[frames[dark]] = True
@@ -133,7 +135,7 @@ def _end_of_ratio(trace: _Trace) -> int:
     """Without intensities, a bleached donor shows as a ratio of noise to noise: a tail that scatters far and wide."""
     frames = trace.live()
     values = np.clip(trace.signal[frames], -10, 10)
-    if len(values) < 10 or np.sum(np.abs(values - 0.5) > 1) < 3:
+    if len(values) < 10 or np.sum(np.abs(values - 0.5) > 1) < 2:
         return trace.stop
     jumps = np.abs(np.diff(values))
     noise = max(min(noise_of(values[: max(10, len(values) // n)]) for n in (1, 4, 16, 64)), 0.02)
@@ -143,9 +145,8 @@ def _end_of_ratio(trace: _Trace) -> int:
     first = int(np.argmax(odds)) + 1
     tail = values[first:]
     outside = np.abs(tail - 0.5) > 1  # 30 % of a ratio of noise
-    if odds[first - 1] < 10 or outside.sum() < 3 or outside.mean() < 0.15:
+    if odds[first - 1] < 10 or outside.sum() < 2 or outside.mean() < 0.15:
         return trace.stop
-    trace.dark[frames[first:]] = True
     return int(frames[first])
 
 
@@ -155,31 +156,36 @@ def _follow_direct(traces: list[_Trace], floor: NDArray, notes: list[str]) -> No
     left = lights.background_left(measured, [[trace.channels.direct] for trace in traces])
     level = 0.0 if left is None else float(left[0])
     typical = lights.typical_brightness(measured, level)
-    unused = 0
-    for trace, light in zip(traces, measured, strict=True):
-        if light is None or trace.light is None:
-            continue
-        if typical <= 1.5 * light.noise or len(light.frames) < 0.3 * len(trace.total):
-            unused += 1
-            continue
+    offered = [(trace, light) for trace, light in zip(traces, measured, strict=True) if light and trace.light]
+    strong = [
+        (t, light) for t, light in offered if typical > 1.5 * light.noise and len(light.frames) > 0.3 * len(t.dark)
+    ]
+    believed = []
+    for trace, light in strong:
         dark = lights.darkness(light, level, typical)
         off = dark[np.maximum(np.searchsorted(light.frames, np.arange(len(trace.total)), "right") - 1, 0)]
-        live = trace.live()
-        without = live[off[live]]
-        if len(without) >= 10 and (
-            np.sum(trace.channels.acceptor[without] - floor[1]) > 0.3 * np.sum(trace.total[without] - floor.sum())
-        ):
-            unused += 1  # FRET goes on, so it is the laser that is off
-            continue
+        if not _transfers(trace, off, floor):
+            believed.append((trace, light, dark, off))
+    if len(believed) < 0.8 * len(strong):
+        believed = []  # FRET goes on in many, so it is the laser that is off
+    for trace, light, dark, off in believed:
         stop = trace.stop
         _crop_to_light(trace, light.frames, dark, "no acceptor")
         trace.dark[trace.start : trace.stop] |= off[trace.start : trace.stop]
         trace.acceptor_known, trace.acceptor_stop = True, trace.stop if trace.stop < stop else trace.acceptor_stop
-    if unused:
+    if unused := len(offered) - len(believed):
         notes.append(
-            f"The acceptor-excitation channel of {counted(unused, 'trace')} is too weak or too sparse to show "
+            f"The acceptor-excitation channel of {counted(unused, 'trace')} is too weak or too often off to show "
             "bleaching, which was judged from the efficiency instead."
         )
+
+
+def _transfers(trace: _Trace, off: NDArray, floor: NDArray) -> bool:
+    """Whether FRET goes on where the acceptor is said to be off: in all of those frames, or in the first of them."""
+    live = trace.live()
+    without = live[off[live]]
+    acceptor, total = trace.channels.acceptor[without] - floor[1], trace.total[without] - floor.sum()
+    return len(without) >= 10 and any(acceptor[:n].sum() > 0.3 * total[:n].sum() for n in (20, len(without)))
 
 
 def _follow_acceptor(traces: list[_Trace], kept: NDArray, floor: NDArray, s: Settings, report: Report) -> Verdict:
@@ -245,8 +251,8 @@ def _acceptor_notes(verdict: Verdict, s: Settings) -> list[str]:
         )
     if verdict.shared:
         notes.append(
-            "Molecules also come back from the efficiency of a bleached acceptor. Those visits were kept: a state "
-            "there may be real or a blinking acceptor, and crops next to it are less exact."
+            "Molecules also come back from efficiencies close to that of a bleached acceptor. Those visits were kept: "
+            "a state there may be real or a blinking acceptor, and crops next to it are less exact."
         )
     if any(blinks[:stop].any() for blinks, stop in zip(verdict.blinks, verdict.stops, strict=True)) and s.dark:
         notes.append(

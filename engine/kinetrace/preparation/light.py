@@ -64,7 +64,8 @@ def darkness(light: Light, floor: float, typical: float) -> NDArray[np.bool_]:
     # The error bar helps a short plateau only if it could be wholly dark and is clearly not at full brightness.
     dim = (height < DARK_SHARE * own) | ((height < 0.4 * own) & (height < 2 * error))
     # A blink of one frame is too brief to earn two steps.
-    alone = (light.values - floor < DARK_SHARE * own) & (steps.per_frame() - light.values > 4 * light.noise)
+    around = steps.per_frame(np.where(steps.lengths < 3, own, height))
+    alone = light.values - floor < np.minimum(DARK_SHARE * own, around - 4 * light.noise)
     return steps.per_frame(dim & (own - height > 3 * error)) | alone
 
 
@@ -122,7 +123,7 @@ def rests_on_baseline(light: Light, parts: Sequence[NDArray]) -> bool:
     steps = light.steps
     base = weighted_median(steps.levels, steps.lengths)
     bursts = (steps.levels > max(base + 5 * light.noise, 1.2 * base)) & (steps.lengths >= 3)
-    if base < 5 * light.noise or not bursts.any() or steps.levels.min() < 0.8 * base:
+    if base <= max(5 * light.noise, 0.05 * steps.levels.max()) or not bursts.any() or steps.levels.min() < 0.8 * base:
         return False
     during = steps.per_frame(bursts)
     gains = [part[light.frames[during]].mean() - part[light.frames[~during]].mean() for part in parts]
