@@ -196,3 +196,18 @@ def test_a_long_trace_is_cropped_within_its_bins():
     values = np.c_[traces.donor, traces.acceptor]
     values[41_234:] = noisy(np.tile([1000.0, 0.0], (50_000 - 41_234, 1)), 130)
     assert hits(run([values]), 41_234) == 1
+
+
+def test_checks_with_the_acceptor_laser_are_cropped_away():
+    values, truth = light(n_traces=20, donor_bleach_time=20)
+    values[:, :10] = values[:, -15:] = [0, 1600]
+    prepared = run(noisy(values))
+    assert (prepared.start == 10).all()
+    assert hits(prepared, np.clip(truth, 10, FRAMES - 15)) >= 0.95
+    assert "before frame 10 and from frame 185" in prepared.prepare_notes
+
+
+def test_acceptor_light_long_after_the_donor_is_not_fret():
+    values = light(n_traces=1)[0]
+    values[0, 60:100], values[0, 100:] = 0, [0, 900]
+    assert run(noisy(values)).stop.item() == 60

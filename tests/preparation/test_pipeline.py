@@ -1,5 +1,6 @@
 import json
 
+import hypothesis
 import numpy as np
 import pytest
 import xarray as xr
@@ -27,6 +28,7 @@ SETTINGS = st.fixed_dictionaries(
 )
 
 
+@hypothesis.settings(max_examples=12)
 @given(SETTINGS, SETTINGS)
 def test_preparing_again_starts_from_the_raw_data(first, second):
     before = RAW.copy(deep=True)

@@ -187,6 +187,7 @@ def _maximise(counts: _Counts, allowed: NDArray) -> _Model:
     entry, first = entry + 0.5 * _EVEN, counts.first + counts.live / frames + 0.5 * _EVEN
     leave = (counts.exits @ _NEAR + 0.5) / (counts.live @ _NEAR + 0.5 / usual)
     bleached = (0.8 * counts.events + 0.2 * counts.events @ _NEAR + 0.5 * _bell(0.0, 0.02)) * allowed
+    bleached[bleached < 1e-9] = 0  # spares the kernel slow arithmetic on denormal numbers
     hazard = min((counts.events[allowed].sum() + 0.5) / (frames + 100), 0.2)
     return _Model(entry / entry.sum(), np.minimum(leave, 0.9), first / first.sum(), bleached / bleached.sum(), hazard)
 

@@ -10,6 +10,7 @@ from kinetrace.preparation import light as lights
 from kinetrace.preparation.acceptor import ZERO, Verdict, find_bleaching
 from kinetrace.preparation.corrections import Channels, corrected_channels, corrected_signal
 from kinetrace.preparation.findings import DARK, WILD, Findings, Report, counted, spans, untouched, withheld
+from kinetrace.preparation.lasers import common_steps, outside_checks
 from kinetrace.preparation.light import Light
 from kinetrace.preparation.settings import Settings
 from kinetrace.preparation.steps import noise_of, running_mean, spread_of
@@ -63,7 +64,8 @@ def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
         found.notes.append(
             "The signal is mostly outside 0 to 1, so it was not searched for bleaching as FRET would be."
         )
-    donor_dark = [_follow_donor(trace, floor.sum(), typical, scaled) for trace in traces]
+    _follow_lasers(traces, floor, s, found.notes)
+    donor_dark = [_follow_donor(trace, floor, typical, scaled) for trace in traces]
     if s.bleaching or s.dark:
         _follow_direct(traces, floor, found.notes)
         rest = [i for i, t in enumerate(traces) if not t.acceptor_known and (scaled or t.light is not None)]
@@ -73,6 +75,7 @@ def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
         if trace.light is not None:
             found.bleach_steps[i] = lights.lasting_falls(trace.light, floor.sum(), donor_dark[i], trace.acceptor_stop)
         if s.bleaching:
+            _trim(trace)
             found.start[i], found.stop[i], found.reason[i] = trace.start, trace.stop, trace.reason
         masked = found.masked[span]
         if s.dark:
@@ -106,7 +109,32 @@ def _floor(traces: list[_Trace], notes: list[str]) -> NDArray:
     return floor
 
 
-def _follow_donor(trace: _Trace, floor: float, typical: float, scaled: bool) -> NDArray:
+def _follow_lasers(traces: list[_Trace], floor: NDArray, s: Settings, notes: list[str]) -> None:
+    """Crop away checks with the acceptor's laser, and point out any other step that most traces share."""
+    steps = common_steps([trace.light for trace in traces], floor.sum())
+    if not steps:
+        return
+    donors, totals = [t.channels.donor - floor[0] for t in traces], [t.total - floor.sum() for t in traces]
+    start, stop = outside_checks(steps, donors, totals) if s.bleaching else (0, None)
+    for trace in traces:
+        trace.start = min(max(trace.start, start), trace.stop)
+        trace.end_at(trace.stop if stop is None else stop, "no light")
+    if start or stop is not None:
+        ends = [f"before frame {start}"] * bool(start) + [f"from frame {stop}"] * (stop is not None)
+        notes.append(f"Only acceptors shine {' and '.join(ends)}, as under their own laser. That was cropped away.")
+    if others := [step for step in steps if start < step < (stop or np.inf)]:
+        notes.append(
+            f"Most traces change brightness at frame {others[0]}. If a laser was switched there, crop it away."
+        )
+
+
+def _trim(trace: _Trace) -> None:
+    """Once both dyes have had their say, the crop may begin or end in darkness, or hold little else."""
+    frames = np.flatnonzero(np.isfinite(trace.signal) | trace.dark)
+    _crop_to_light(trace, frames, trace.dark[frames], "no acceptor")
+
+
+def _follow_donor(trace: _Trace, floor: NDArray, typical: float, scaled: bool) -> NDArray:
     """Crop to where the donor shines and mark its blinks. Returns the darkness of each measured frame."""
     if trace.light is None:
         if scaled:
@@ -114,9 +142,19 @@ def _follow_donor(trace: _Trace, floor: float, typical: float, scaled: bool) -> 
             trace.dark[stop : trace.stop] = True
             trace.end_at(stop, "no light")
         return np.zeros(0, bool)
-    frames, dark = trace.light.frames, lights.darkness(trace.light, floor, typical)
+    frames, dark = trace.light.frames, lights.darkness(trace.light, floor.sum(), typical)
     trace.dark[frames[dark]] = True
     _crop_to_light(trace, frames, dark, "no light")
+    live = trace.live()
+    for resumed in np.flatnonzero(np.diff(live) > 20)[-20:] + 1:
+        # If the donor itself never returns from a long darkness, later light is the acceptor under another laser.
+        before, after = (
+            np.sum(trace.channels.donor[part] - floor[0]) / max(np.sum(trace.total[part] - floor.sum()), 1e-100)
+            for part in (live[:resumed], live[resumed:])
+        )
+        if after < 0.05 and before > 0.15 and trace.dark[live[resumed - 1] + 1]:
+            trace.end_at(int(live[resumed - 1]) + 1, "no light")
+            break
     return dark
 
 

@@ -75,7 +75,7 @@ def lit_span(dark: NDArray) -> tuple[int, int]:
         return 0, 0
     edges = np.flatnonzero(np.diff(~dark, prepend=False, append=False))
     start = int(edges[::2][np.argmax(edges[1::2] - edges[::2] >= 5)])  # the first light that is more than a flash
-    stop = start + 1 + int(np.argmax(np.cumsum(np.where(dark[start:], -0.25, 1.0))))
+    stop = start + 1 + int(np.argmax(np.cumsum(np.where(dark[start:], -0.5, 1.0))))
     return (start if dark[:start].sum() > 5 else int(edges[0])), stop
 
 
