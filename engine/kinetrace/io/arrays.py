@@ -4,6 +4,7 @@ import io
 import math
 import tokenize
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 from kinetrace.errors import InputError
 from kinetrace.io import limits, patterns
 from kinetrace.io.grid import Grid, from_matrix
+from kinetrace.io.headers import meaning
+from kinetrace.io.model import CHANNELS
 
 
 def from_npy(data: bytes) -> NDArray:
@@ -60,6 +63,32 @@ def as_grid(array: NDArray) -> Grid:
     if min(rows, width) > 3:
         grid.notes.append(f"Time was taken to run along the array's {'second' if turn else 'first'} axis.")
     return grid
+
+
+def named(variables: Mapping[str, NDArray]) -> dict[str, NDArray]:
+    """Of several variables, those whose names give a role, provided that one of them holds data."""
+    roles = {name: meaning(name).role for name in variables}
+    known = {name: variables[name] for name, role in roles.items() if role in (*CHANNELS, "time", "frame")}
+    has_data = any(
+        roles[name] in CHANNELS and (roles[name] != "x" or 2 not in array.shape) for name, array in known.items()
+    )
+    return known if has_data and len(variables) > 1 else {}
+
+
+def named_grid(variables: Mapping[str, NDArray]) -> Grid:
+    """Variables such as time, donor and acceptor side by side. A matrix holds one molecule per row or column."""
+    vectors = {array.size for array in variables.values() if array.size == max(array.shape)}
+    columns, names, notes, frames = [], [], [], min(vectors, default=None)
+    for name, array in variables.items():
+        if frames is None:
+            frames = len(as_grid(array).columns[0])
+            notes.append(f"Time was taken to run along the axis of length {frames}.")
+        if array.ndim != 2 or frames not in array.shape:
+            raise InputError(f"its variable {name} has shape {array.shape}, but the others have {frames} frames.")
+        own = from_matrix(array if len(array) == frames else array.T).columns
+        columns += own
+        names += [name] if len(own) == 1 else [f"{name} {i}" for i in range(1, len(own) + 1)]
+    return Grid(columns, ["\t".join(names)], notes=notes)
 
 
 def _stack(array: NDArray) -> Grid:

@@ -157,6 +157,9 @@ def _conditions(read: Sequence[Outcome], roots: Sequence[Root], notes: list[str]
         places = [place[:1] for place in places]
     elif sheets and all(len(outcome.traces) > 1 for outcome in sheets):
         places = [(*o.folders, o.sheet) if o.sheet else o.folders for o in read]
+    places = [tuple(part for part, _ in itertools.groupby(place)) for place in places]  # a.zip often holds a/
+    while len(set(places)) > 1 and min(map(len, places)) > 1 and len({place[-1] for place in places}) == 1:
+        places = [place[:-1] for place in places]  # each ends in a folder such as traces/
     shared = len(list(itertools.takewhile(lambda parts: len(set(parts)) == 1, zip(*places, strict=False))))
     varied = len(set(places)) > 1
     labels = []

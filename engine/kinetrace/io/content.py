@@ -1,6 +1,7 @@
 """One file's bytes, and the views of them that readers share, each made once."""
 
 import json
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -25,6 +26,9 @@ _SIGNATURES = {
 }
 
 
+_JSON = re.compile(r'(?P<comments>(?:\s*(?://|```).*\n){0,20})\s*(?:\[\s*)?\{\s*["}]')
+
+
 class Content:
     """`container` is one of text, json, mat, hdf5, netcdf3, array (NumPy, or a MAT file of one) and binary."""
 
@@ -39,8 +43,7 @@ class Content:
                 return "array" if container == "mat" and self._is_plain_matrix() else container
         if not decoding.is_text(self.data):
             return "binary"
-        opening = self.text[:4096].lstrip()
-        return "json" if opening.startswith("{") and opening[1:].lstrip()[:1] in '"}' else "text"
+        return "json" if _JSON.match(self.text[:4096]) else "text"
 
     @cached_property
     def text(self) -> str:
@@ -49,12 +52,15 @@ class Content:
 
     @cached_property
     def json(self) -> dict[str, Any]:
+        opening = _JSON.match(self.text[:4096])
         try:
-            return json.loads(self.text, strict=False)
+            found = json.loads(self.text[opening.end("comments") if opening else 0 :].rstrip("`\n "), strict=False)
         except RecursionError:
             raise InputError("its JSON is nested too deeply.") from None
         except ValueError as error:
             raise InputError(f"its JSON is damaged or cut short ({error}).") from None
+        found = found[0] if isinstance(found, list) and len(found) == 1 else found
+        return found if isinstance(found, dict) else {}
 
     @cached_property
     def hdf5(self) -> Hdf5:
@@ -79,19 +85,21 @@ class Content:
         if {"traces", "series"} & set(self.mat) or any(isinstance(value, list | dict) for value in self.mat.values()):
             return False
         shapes = [matrix.shape for matrix in self.matrices.values()]
-        return len(shapes) == 1 and not (len(shapes[0]) == 2 and 2 in shapes[0])
+        return bool(arrays.named(self.matrices)) or (len(shapes) == 1 and not (len(shapes[0]) == 2 and 2 in shapes[0]))
 
     @cached_property
     def grid(self) -> grid.Grid:
         if self.container == "array":
             is_npy = self.data.startswith(b"\x93")
+            if not is_npy and len(self.matrices) > 1:
+                return arrays.named_grid(arrays.named(self.matrices))
             found = arrays.as_grid(arrays.from_npy(self.data) if is_npy else next(iter(self.matrices.values())))
             if self.options.kind == "tpm" and found.above == ["molecule\tdonor\tacceptor"]:
                 found.above = ["molecule\tx\ty"]
             return found
         given = self.options.columns
         found = grid.parse(self.text, None if given is None else len(given))
-        if found.above or any(column.dtype == object for column in found.columns):
+        if any(column.dtype == object for column in found.columns) or headers.column_names(found):
             return found
         return _rearranged(found, given is None)
 
@@ -109,6 +117,15 @@ class Content:
         """The grid's columns of numbers by position, without those left empty between molecules."""
         return {j: column for j, column in enumerate(self.grid.columns) if patterns.finite(column).size}
 
+    @cached_property
+    def leading(self) -> tuple[list[str], list[NDArray]]:
+        """The roles of the first columns of numbers, as far as they say which molecule or when, and the others."""
+        names = [self.names[j] for j in self.numbers] if self.names else None
+        said = [self.meanings[j].role if self.names else None for j in self.numbers]
+        columns = list(self.numbers.values())
+        roles = patterns.leading_roles(columns, said, names, self.options.kind == "force")
+        return roles, columns[len(roles) :]
+
     def table(self, roles: list[str], *guesses: str) -> Reading:
         """The grid as a reading. `roles` has one entry for each column, or one for each of `numbers`."""
         width = len(self.grid.columns)
@@ -118,8 +135,13 @@ class Content:
         block = Block(self.grid.columns, breaks=self.grid.breaks, padded=True)
         reading = Reading([block], roles, self.names, notes=list(self.grid.notes), guesses=list(guesses))
         final = self.options.columns or roles
+        if self.names and headers.has_lines_below(self.grid, self.names):
+            reading.notes.append("Lines between the column names and the first row of numbers were left out.")
         if self.grid.blank_rows and not {"time", "frame", "molecule"} & set(final):
-            reading.notes.append("Blank rows were passed over. If one stands for a missing frame, write NaN in it.")
+            reading.notes.append(
+                "Blank rows were passed over. If one stands for a missing frame, write NaN in it; if they part "
+                "molecules, add a molecule column."
+            )
         for role, meaning in zip(final, self.meanings, strict=False):
             if role == "time" and meaning.role == "time":
                 reading.time_unit = reading.time_unit or meaning.unit
@@ -143,10 +165,10 @@ def _rearranged(found: grid.Grid, may_turn: bool) -> grid.Grid:
         found.above = ["\t".join("" if np.isnan(label) else f"{label:.15g}" for label in first)]
         found.columns, found.margin = [column[1:] for column in found.columns], 0
         found.breaks = [row - 1 for row in found.breaks]
-        found.notes.append("The first row holds only the numbers of the columns, and was read as their labels.")
+        found.notes.append("The first row holds only whole numbers, and was read as the labels of the columns.")
     elif may_turn and width > 12 and not patterns.is_time(found.columns[0]):
         matrix = np.column_stack(found.columns)
-        if patterns.runs_along_rows(matrix):
+        if length < 8 or patterns.runs_along_rows(matrix):
             found.columns, found.breaks = grid.from_matrix(matrix.T).columns, []
             found.notes.append("The values run along the rows, so each row was read as a column.")
     return found

@@ -12,6 +12,8 @@ _MARKS = (
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _PLAIN = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\f": "\n", "\v": "\n", "\x1a": ""}
 _WIDE = {"\ufeff": "", "\u200b": "", "\x85": "\n", "\u2028": "\n", "\u2029": "\n", "\u2212": "-"}
+_WIDE |= dict(zip("\uff0b\uff0d\uff0e" + "".join(map(chr, range(0xFF10, 0xFF1A))), "+-.0123456789", strict=True))
+_STRAY = re.compile("[\udc80-\udcff]")  # a byte that is not UTF-8, in text that otherwise is
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}")  # Western text seldom has three accented letters in a row
 
 
@@ -30,8 +32,12 @@ def decode(data: bytes) -> tuple[str, str | None]:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
-            guessed = _code_page(data)
-            text = data.removeprefix(codecs.BOM_UTF8).decode(guessed, "replace")
+            text = data.decode("utf-8", "surrogateescape")
+            if 2 * len(_STRAY.findall(text)) < len(text) - len(text.encode("ascii", "ignore")):
+                text = _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
+            else:
+                guessed = _code_page(data)
+                text = data.removeprefix(codecs.BOM_UTF8).decode(guessed, "replace")
     for old, new in (_PLAIN if text.isascii() else _PLAIN | _WIDE).items():
         text = text.replace(old, new)
     return text.rstrip("\0"), guessed

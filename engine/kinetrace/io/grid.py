@@ -1,6 +1,5 @@
 """A table of numbers found in text, with whatever stands above it."""
 
-import csv
 import io
 import itertools
 import re
@@ -21,8 +20,12 @@ _HEAD_LINES = 1000  # the table must begin within the first third of these
 _SAMPLE_LINES = 20
 _LINE = re.compile(r"[^\n]+")
 _DIGIT = re.compile(r"\d")
+_MISTYPED = re.compile(r"(?:[a-z]+ |[(~<>≈] ?)?-?\d+(?:[.,]\d+)?[-)*?]?")
+_TOTAL = re.compile(r"(?:grand )?(?:total|sum|mean|average|median|std|stdev|sd|summe|mittelwert):?", re.IGNORECASE)
 _NOT_BLANK = re.compile(r"[^\s,;|]")
 _BLANK_ROW = re.compile(r"\n[ \t,;|]*(?=\n)")
+# From 3.1 on, pandas reads every digit by default and warns about this argument.
+_EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 _NA = sorted({spelling for word in MISSING for spelling in (word, word.upper())} | {"NaN"})
 
 
@@ -42,7 +45,7 @@ class Grid:
 def from_matrix(matrix: NDArray) -> Grid:
     """The grid of a 2-D array."""
     limits.check(matrix.shape[1], limits.COLUMNS, "columns")
-    return Grid(list(np.asarray(matrix, dtype=float).T))
+    return Grid(list(np.ascontiguousarray(matrix.T, dtype=float)))
 
 
 def parse(text: str, width: int | None = None) -> Grid:
@@ -61,7 +64,7 @@ def parse(text: str, width: int | None = None) -> Grid:
     body = text[head[first].start() :].rstrip(" \t\n,;|") + "\n"
     grid = Grid([], lines[:first], dialect, notes=[dialect.note] if dialect.note else [])
     if (matrix := _plain(body, dialect)) is not None:
-        grid.columns, grid.blank_rows = list(matrix.T), len(matrix) < body.count("\n")
+        grid.columns, grid.blank_rows = from_matrix(matrix).columns, len(matrix) < body.count("\n")
         return grid
     body, blanks = _BLANK_ROW.subn("", body)
     grid.blank_rows = blanks > 0
@@ -122,9 +125,12 @@ def _first_row(lines: Sequence[str], sample: Sequence[str], dialect: Dialect) ->
 
     def is_row(line: str) -> bool:
         cells = [cell for j, cell in enumerate(dialect.split(line)) if j in numeric]
-        if _is_comment(line) or not all(is_numeral(cell) or cell.lower() in MISSING for cell in cells):
+        others = [cell for cell in cells if not is_numeral(cell) and cell.lower() not in MISSING]
+        if _is_comment(line):
             return False
-        return any(is_numeral(cell) or "nan" in cell.lower() for cell in cells) or line.strip() in ('""', "NA", "#N/A")
+        if others:  # a row with one mistyped number is still a row, to be refused by its line number
+            return len(others) == 1 < len(cells) == len(numeric) and bool(_MISTYPED.fullmatch(others[0]))
+        return any(map(str.isalnum, "".join(cells))) or line.strip() == '""'
 
     usual = sorted(counts)[len(counts) // 2]
     for i, line in enumerate(lines):
@@ -141,7 +147,7 @@ def _first_row(lines: Sequence[str], sample: Sequence[str], dialect: Dialect) ->
     raise NotTraces("it holds no table of numbers.")
 
 
-def _frame(body: _Body, dialect: Dialect, width: int, quoting: int = csv.QUOTE_MINIMAL) -> pd.DataFrame:
+def _frame(body: _Body, dialect: Dialect, width: int) -> pd.DataFrame:
     rows = body.rows.count("\n")
     limits.check(width, limits.COLUMNS, "columns")
     limits.check(width * rows, limits.VALUES, "cells")
@@ -155,11 +161,10 @@ def _frame(body: _Body, dialect: Dialect, width: int, quoting: int = csv.QUOTE_M
         keep_default_na=False,
         skipinitialspace=True,
         skip_blank_lines=False,
-        float_precision="round_trip",
         low_memory=False,
-        quoting=quoting,
+        **_EXACT,
     )
-    if len(frame) != rows and quoting != csv.QUOTE_NONE and len(frame) < 0.5 * rows:
+    if len(frame) != rows:
         raise pd.errors.ParserError("a stray quotation mark")
     return frame
 
@@ -175,7 +180,7 @@ def _fill(grid: Grid, body: _Body, numeric: set[int], widths: Sequence[int]) -> 
         try:
             frame = _frame(body, dialect, widest)
         except pd.errors.ParserError:
-            raise InputError("a quotation mark is opened and never closed.") from None
+            raise InputError("a quotation mark is not closed on the line where it is opened.") from None
     columns, words = [], {}
     for j in range(frame.shape[1]):
         column, is_word = _converted(frame[j], dialect, j in numeric)
@@ -193,7 +198,7 @@ def _fill(grid: Grid, body: _Body, numeric: set[int], widths: Sequence[int]) -> 
     if not filled:
         raise InputError("every value in it is missing.")
     named = max((len(dialect.split(line)) for line in grid.above[-2:]), default=0)
-    if filled[-1] >= max(widths[0], named) and columns[filled[-1]].dtype != object:
+    if filled[-1] >= max(widths[0], named) and widths[0] <= 12 and columns[filled[-1]].dtype != object:
         row = int(np.flatnonzero(~is_text)[np.argmax(np.isfinite(columns[filled[-1]]))])
         raise InputError(f"{body.place(row)} has more values than the first row, which has {widths[0]}.")
     opening = dialect.split(next(body.lines()))
@@ -206,7 +211,7 @@ def _converted(cells: pd.Series, dialect: Dialect, numeric: bool) -> tuple[NDArr
     if cells.dtype.kind in "fiub":
         return cells.to_numpy(dtype=float), None
     codes, distinct = pd.factorize(cells)
-    texts = [str(cell).strip() for cell in distinct]
+    texts = [" ".join(str(cell).split()) for cell in distinct]
     truth = {"true": 1.0, "false": 0.0}
     numbers = [truth.get(text.lower(), dialect.number(text)) for text in texts]
     is_word = np.array([number is None for number in numbers] + [False])[codes]
@@ -222,25 +227,30 @@ def _text_rows(
     is_text = np.zeros(len(frame), bool)
     for is_word in words.values():
         is_text |= is_word
-    if min(numeric) > 0 and columns[0].dtype == object:
-        is_text |= frame[0].astype(str).str.startswith(("#", "%")).to_numpy(dtype=bool) & np.all(
-            [np.isnan(columns[j]) for j in numeric], axis=0
-        )
+    if columns[0].dtype == object:
+        empty = np.all([np.isnan(columns[j]) for j in numeric], axis=0)
+        is_text |= empty & pd.Series(columns[0]).str.startswith(COMMENTS, na=False).to_numpy(dtype=bool)
+        for row in range(len(frame) - 1, max(len(frame) - 20, 0), -1):
+            label = columns[0][row]
+            if label is None or label in columns[0][:row] or not (empty[row] or _TOTAL.fullmatch(label)):
+                break
+            is_text[row] = True
     if not is_text.any():
         return is_text
     lines = list(body.lines())
     last = int(np.flatnonzero(~is_text).max(initial=-1))
-    titles = {line.strip() for line in grid.above}
-    for row in np.flatnonzero(is_text):
+    titles = {re.sub(r"\d+", "", line).strip() for line in grid.above}
+    for row in np.flatnonzero(is_text).tolist():
         line = lines[row].strip()
-        if _is_comment(line) and line not in titles:
+        is_title = any(map(str.isalpha, line)) and re.sub(r"\d+", "", line).strip() in titles
+        if _is_comment(line) and not is_title:
             continue
         cells = [cell for cell in grid.dialect.split(line) if cell]
-        worded = not is_numeral(cells[0]) and any(map(str.isalpha, cells[0]))
+        worded = not is_numeral(cells[0]) and any(map(str.isalpha, cells[0])) and not _MISTYPED.fullmatch(cells[0])
         if row > last and len(lines) - last <= 20 and (worded or not _DIGIT.search(line)):
             grid.notes.append("Lines of text below the table were left out.")
-        elif line in titles or (len(numeric) > 1 and worded and sum(map(is_numeral, cells)) < max(len(numeric) - 1, 2)):
-            grid.breaks.append(int(row))
+        elif is_title or (len(numeric) > 1 and worded and sum(map(is_numeral, cells)) < max(len(numeric) - 1, 2)):
+            grid.breaks.append(row)
         else:
             j = next(j for j, is_word in words.items() if is_word[row])
             raise InputError(

@@ -3,12 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
-from kinetrace.io.dialect import Dialect
+from kinetrace.io import patterns
+from kinetrace.io.dialect import Dialect, is_numeral
 from kinetrace.io.grid import Grid
+from kinetrace.io.model import CHANNELS
 
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _TIME_UNITS = {
@@ -24,10 +27,12 @@ _SIGNAL_UNITS = {"pn": "pN", "nn": "nN", "nm": "nm", "um": "µm", "μm": "µm", 
 _FILLER = r"intensity|intensities|int|counts?|channel|ch|emission|photons?|fluorescence|au|a u|value|number|no|nr|num"
 _VERSION = r"raw|corr|corrected|uncorrected|smooth|smoothed|filtered|norm|normali[sz]ed|app|apparent|subtracted"
 _DERIVED = r"ideal\w*|viterbi|states?|fit|fitted|path|discr|bg|bkg|background|std|sd|err|error|total|sum|stoichiometry"
-_MOLECULE = r"molecules?|mol|traces?|particle|spot|bead|track|traj|trajectory|roi"
+_DERIVED += r"|hmm|model|predicted|denoised|true|uncertainty|sem|sigma|stdev|variance|residuals?|mask|flag"
+_MOLECULE = r"molecules?|mol|traces?|particle|spot|bead|track|traj|trajectory|roi|aoi|pair"
 _SUMMARY = re.compile(
     r"\b(dwell\w*|lifetimes?|durations?|rates?|histogram|bins?|probability|occupancy|k \d \d|k \d\d)\b"
 )
+_SETTING = re.compile(r"\b((frame|sampl\w+|count) rate|bin (size|width|time)|per bin|\d+ ms bins?)\b")
 # In order of precedence: the role, the quantity, words that decide anywhere in a name, and words that must stand alone.
 _VOCABULARY = (
     (
@@ -38,8 +43,13 @@ _VOCABULARY = (
     ),
     ("time", "", r"time|times|timestamp|zeit|temps|tiempo", r"t|seconds|sec|ms|milliseconds"),
     ("frame", "", r"frames?", r"index|idx|step"),
-    ("donor", "", r"donor|donneur|d ?(em)? d ?exc?|d ?exc? d ?(em)?", r"[if]? ?dd|[if]? ?d|don"),
-    ("acceptor", "", r"acceptor|akzeptor|accepteur|a ?(em)? d ?exc?|d ?exc? a ?(em)?", r"[if]? ?(da|ad)|[if]? ?a|acc"),
+    ("donor", "", r"donor|donneur|d ?(em)? d ?exc?|d ?exc? d ?(em)?", r"[if]? ?dd|[if]? ?d|[if]? ?don"),
+    (
+        "acceptor",
+        "",
+        r"acceptor|akzeptor|accepteur|a ?(em)? d ?exc?|d ?exc? a ?(em)?",
+        r"[if]? ?(da|ad)|[if]? ?a|[if]? ?acc",
+    ),
     ("signal", "fret", r"e?fret|efficiency|proximity ratio", r"e|eff|pr|eapp"),
     ("signal", "force", r"force|kraft", r"f"),
     ("donor", "dye", r"cy 3 ?b?|green", r""),
@@ -70,6 +80,7 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|\d+", name.lower()))
 
 
+@lru_cache(maxsize=4096)
 def meaning(name: str) -> Meaning:
     """Understand names such as `Time (ms)`, `Idd`, `donor_12` or `Force [pN]`."""
     text, inner = words(_BRACKETS.sub(" ", name)), words(" ".join(_BRACKETS.findall(name)))
@@ -80,9 +91,18 @@ def meaning(name: str) -> Meaning:
         return Meaning("ignore")
     tokens = [*inner.split(), *reversed(text.split())]
     unit = next((_SIGNAL_UNITS[token] for token in tokens[: len(inner.split()) + 1] if token in _SIGNAL_UNITS), None)
-    if text == "id" and not inner and name.strip() not in ("Id", "I_d", "I_D"):
-        return Meaning("molecule")
+    if text == "id" and not inner:
+        return Meaning("molecule")  # or the donor's intensity, which only the other columns can show
+    if laser := re.search(r"\b(donor|acceptor) (?:ex|exc|excitation|excited|laser)\b", f"{text} {inner}"):
+        seen = meaning(f"{text} {inner}".replace(laser[0], "", 1))
+        if laser[1] == "acceptor" and seen.role in ("donor", "acceptor"):
+            return replace(seen, role="acceptor_direct" if seen.role == "acceptor" else "ignore")
+        return seen
     core = " ".join(re.sub(rf"\b({_FILLER}|{_VERSION})\b", " ", text).split())
+    if re.fullmatch(
+        rf"({_MOLECULE})( ?(id|name|label))?|name|label|file ?(name)?|source|(movie|video|fov|replicate)( id)?", core
+    ):
+        return Meaning("molecule")
     for role, quantity, anywhere, alone in _VOCABULARY:
         if role == "time":
             own = next((_UNIT_OF[token] for token in tokens if token in _UNIT_OF), None)
@@ -101,11 +121,16 @@ def meaning(name: str) -> Meaning:
         if role == "frame" and re.fullmatch(_MOLECULE, label) and "frame" not in rest:
             return Meaning("molecule")
         return Meaning(role, quantity, label, version, own)
-    if re.fullmatch(rf"({_MOLECULE})( ?(id|name|label))?|name|label|file|filename|file name", core):
-        return Meaning("molecule")
     if inner in ("donor", "acceptor"):
         return Meaning(inner, label=text)
-    return Meaning(None, label=text, unit=unit)
+    if unit in ("pN", "nN") and inner:
+        return Meaning("signal", "force", text, version, unit)
+    return Meaning(None, label=text, unit=unit if inner else None)
+
+
+def is_numbered_molecule(one: Meaning) -> bool:
+    """Whether an otherwise unknown name is such as `trace 12`."""
+    return one.role is None and bool(re.fullmatch(rf"({_MOLECULE}) \d+", one.label))
 
 
 def is_summary(names: Sequence[str]) -> bool:
@@ -113,7 +138,7 @@ def is_summary(names: Sequence[str]) -> bool:
     roles = {meaning(name).role for name in names}
     if {"donor", "acceptor"} <= roles:
         return False
-    plain = [name for name in names if not _SUMMARY.search(words(name))]
+    plain = [name for name in names if not _SUMMARY.search(_SETTING.sub("", words(name)))]
     recorded = {meaning(name).role for name in plain}
     return len(plain) < len(names) and not (recorded & {"time", "frame"} and recorded & {"signal", "x"})
 
@@ -133,6 +158,12 @@ def column_names(grid: Grid) -> list[str] | None:
     return names
 
 
+def has_lines_below(grid: Grid, names: Sequence[str]) -> bool:
+    """Whether a line with digits stands between the names and the numbers, where it may be a mistyped row."""
+    last = _cells(grid.above[-1], grid) or [grid.above[-1]]
+    return not _is_units(last) and not names[-1].startswith(last[-1]) and any(map(str.isdigit, "".join(last)))
+
+
 def _is_units(row: Sequence[str]) -> bool:
     known = {*_UNIT_OF, *_SIGNAL_UNITS, "", "a u", "au", "counts", "photons", "1", "adu", "khz"}
     return all(words(cell) in known for cell in row)
@@ -148,11 +179,14 @@ def _cells(line: str, grid: Grid) -> list[str] | None:
     spaced = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line)
     options = [own, *(Dialect(mark).split(line.strip()) for mark in "\t,;"), re.split(r"\s{2,}", line.strip()), spaced]
     if width == 1:
-        return own if len(own) == 1 else [line.strip()]
+        cells = own if len(own) == 1 else [line.strip()]
+        is_title = meaning(cells[0]).role in ("time", "frame", "molecule") and not patterns.is_time(grid.columns[0])
+        return None if is_title and not is_summary(cells) else cells
     for cells in options:
-        if len(cells) == width:
-            lone_title = sum(map(bool, cells)) == 1 and cells[0] and width > 2
-            return None if lone_title else cells
+        if len(cells) != width or (cells[0] and not any(cells[1:]) and meaning(cells[0]).label != ""):
+            continue
+        if (cells is own and grid.dialect.separator) or _are_names(cells, grid, cells is own):
+            return cells
     first = grid.columns[0]
     if len(own) == width - 1 and first.dtype != object and np.array_equal(first, np.arange(1, len(first) + 1)):
         known = [meaning(name).role for name in own]
@@ -161,4 +195,26 @@ def _cells(line: str, grid: Grid) -> list[str] | None:
     if grid.dialect.separator and len(own) > 1 and sum(meaning(name).role is not None for name in own) > 1:
         return (own + [""] * width)[:width]
     telling = [name for name in spaced if meaning(name).role is not None]
-    return telling if len(telling) == width else None
+    has_data = any(meaning(name).role in CHANNELS for name in telling)
+    return telling if len(telling) == width and has_data and _are_names(telling, grid, False) else None
+
+
+def _are_names(cells: Sequence[str], grid: Grid, split_as_rows: bool) -> bool:
+    """Whether words name the columns, or are a title that happens to have as many words as there are columns."""
+    found = [meaning(cell) for cell in cells]
+    if all(one.role is not None for one in found):
+        return True
+    if not any(one.role for one in found):
+        return split_as_rows and len({is_numeral(cell) for cell in cells}) == 1
+    for one, column in zip(found, grid.columns, strict=True):
+        if column.dtype == object:
+            continue
+        if one.role in CHANNELS and (patterns.is_time(column) or patterns.is_molecule(column)):
+            return False
+        if one.quantity == "fret" and not patterns.is_efficiency(column):
+            return False
+        if one.role in ("time", "frame") and np.sum(np.diff(column) < 0) > 0.25 * len(column):
+            return False
+        if one.role == "molecule" and not patterns.is_whole(column):
+            return False
+    return True

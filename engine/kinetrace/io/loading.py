@@ -58,26 +58,27 @@ def load(
             raise Cancelled("Loading was cancelled.")
 
     tell(0.0, "Looking for files")
-    as_saved = len(roots) == 1 and roots[0].condition is None and not special and set(general) <= {"frame_time"}
-    if as_saved and units is None and is_saved_result(roots[0].path):
-        traces = traces_of(open_result(roots[0].path))
-        if options.frame_time is not None:
-            traces = with_frame_time(traces, options.frame_time)
-        if "files" in traces.attrs and "source" in traces:
-            tell(1.0, "Done")
-            return traces
-        saved = traces
-    else:
-        saved = None
     with closing(Worker()) as worker:
         outcomes, notes = _read_all(roots, options, special, tell, worker)
     traces = combining.combine(outcomes, roots, options.kind, units, notes)
-    if saved is not None:
-        traces = saved.assign(source=traces["source"]).assign_attrs(files=traces.attrs["files"])
-        traces.attrs.setdefault("notes", "")
     record = {key: general.get(key) for key in given} | {"units": units, "overrides": special or None}
+    traces.attrs["load_settings"] = json.dumps(record)
+    as_saved = roots[0].condition is None and units is None and not special and set(general) <= {"frame_time"}
+    if as_saved and len(outcomes) == 1 and is_saved_result(roots[0].path):
+        traces = _as_saved(roots[0].path, traces, options.frame_time)
     tell(1.0, "Done")
-    return traces.assign_attrs(load_settings=json.dumps(record))
+    return traces
+
+
+def _as_saved(path: os.PathLike[str], read: xr.Dataset, frame_time: float | None) -> xr.Dataset:
+    """A saved result's traces with all their variables. `read` fills in a report where they have none."""
+    saved = traces_of(open_result(path))
+    if "source" not in saved:
+        saved["source"] = read["source"]
+    report = {key: read.attrs[key] for key in ("files", "notes", "load_settings")}
+    if frame_time is None:
+        return saved.assign_attrs(report | saved.attrs)
+    return with_frame_time(saved, frame_time).assign_attrs(report)
 
 
 def _read_all(

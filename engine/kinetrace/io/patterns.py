@@ -10,7 +10,10 @@ from kinetrace.traces import efficiency
 
 def finite(column: NDArray) -> NDArray:
     """The column's finite values; none, if it is text."""
-    return np.empty(0) if column.dtype == object else column[np.isfinite(column)]
+    if column.dtype == object:
+        return np.empty(0)
+    seen = np.isfinite(column)
+    return column if seen.all() else column[seen]
 
 
 def is_whole(column: NDArray) -> bool:
@@ -20,7 +23,7 @@ def is_whole(column: NDArray) -> bool:
 
 def is_time(column: NDArray) -> bool:
     """Whether it rises in even steps, allowing for rounding, missing rows and a new start for each molecule."""
-    steps = np.diff(finite(column))
+    steps = np.diff(finite(column[:100_000]))
     rising = steps[steps > 0]
     if rising.size < 2 or rising.size < 0.6 * steps.size or np.sum(steps < 0) > 0.2 * steps.size + 1:
         return False
@@ -41,6 +44,36 @@ def is_molecule(column: NDArray) -> bool:
     if np.unique(runs).size == runs.size:
         return values.size >= 2 * runs.size
     return values.size >= 5 * runs.size and bool(np.mean(np.diff(runs) == 1) >= 2 / 3)
+
+
+def leading_roles(
+    columns: Sequence[NDArray], said: Sequence[str | None], names: Sequence[str] | None, is_force: bool
+) -> list[str]:
+    """Roles for the first columns, as far as they say which molecule or when. `said` is what their names say."""
+    roles: list[str] = []
+    for j, column in enumerate(columns[:-1]):
+        # A second clock that left only one column of counts is more likely a drifting donor.
+        may_be_clock = j == 0 or j < len(columns) - 2 or is_force or column[0] == 0 or is_efficiency(columns[-1])
+        if (role := said[j]) in ("molecule", "condition", "time", "frame") and role not in roles:
+            roles.append(str(role))
+        elif (
+            not roles and is_molecule(column) and (len(columns) > 2 or np.nanmin(column) <= 1 or np.ptp(finite(column)))
+        ):
+            roles.append("molecule")
+        elif "time" not in roles and may_be_clock and is_time(column):
+            counts_rows = names is not None and not names[j] and is_whole(column) and "frame" not in roles
+            roles.append("frame" if counts_rows else "time")
+        elif roles[-1:] == ["time"] and "frame" not in roles and may_be_clock and is_time(column):
+            if not _counts(column) and not _counts(columns[j - 1]):
+                break
+            roles[-1:] = ["time", "frame"] if _counts(column) else ["frame", "time"]
+        else:
+            break
+    return roles
+
+
+def _counts(column: NDArray) -> bool:
+    return is_whole(column) and bool(np.median(np.diff(finite(column))) == 1)
 
 
 def is_efficiency(column: NDArray) -> bool:

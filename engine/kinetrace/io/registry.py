@@ -20,6 +20,7 @@ from kinetrace.io.readers import (
     sftracer,
     smd,
     spartan,
+    tidy,
     tmaven,
     vbfret,
     vbtpm,
@@ -45,6 +46,7 @@ READERS: tuple[Reader, ...] = (
     deepfret.ISMS,
     mash.READER,
     kinsoft.READER,
+    tidy.READER,
     named.READER,
     # Bare numbers, told by their pattern
     vbfret.PATH,
@@ -82,7 +84,7 @@ def choose(content: Content, options: Options, insisted: bool) -> Reader:
             content.require_traces()
         return reader
     for reader in fitting:
-        if reader is named.READER and not insisted:
+        if reader is tidy.READER and not insisted:
             content.require_traces()
         if reader.matches(content):
             return reader

@@ -211,9 +211,9 @@ def _inflate(opener: Callable[[], BinaryIO | Any], spent: list[int]) -> bytes:
         with opener() as stream:
             data = stream.read(piece)
             size = len(data)
-            while more := len(stream.read(piece)):
+            while size <= limits.FILE_BYTES and (more := len(stream.read(piece))):
                 size += more
-                limits.check(size, limits.FILE_BYTES, "bytes or more once unpacked")
+            limits.check(size, limits.FILE_BYTES, "bytes or more once unpacked")
             spent[0] += size
             limits.check(spent[0], limits.UNPACKED_BYTES, "bytes or more once unpacked")
             if size > len(data):

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from natsort import natsorted
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
@@ -16,6 +17,7 @@ from kinetrace.io.model import CHANNELS, Block, Options, Reading, Trace
 
 def split(reading: Reading, options: Options) -> list[Trace]:
     """The traces of a reading. Caveats are added to its notes."""
+    reading = _with_one_key(_with_one_key(reading, "molecule"), "condition")
     groups = _column_groups(reading)
     traces: list[Trace] = []
     missing = 0
@@ -37,6 +39,33 @@ def split(reading: Reading, options: Options) -> list[Trace]:
     return traces
 
 
+def _with_one_key(reading: Reading, role: str) -> Reading:
+    """The reading with several columns of this role, such as movie and spot, joined into the first of them."""
+    where = [j for j, own in enumerate(reading.roles) if own == role]
+    if len(where) < 2 or len(where) in (reading.roles.count(main) for main in ("donor", "x", "signal")):
+        return reading
+    blocks = []
+    for block in reading.blocks:
+        parts = [pd.Series(block.columns[j]).ffill() for j in where]
+        codes = _codes(parts)
+        firsts = np.unique(codes, return_index=True)[1]
+        limits.check(len(firsts), limits.TRACES, "traces")
+        labels = [" ".join(_text(part[row]) for part in parts if not pd.isna(part[row])) or None for row in firsts]
+        columns = list(block.columns)
+        columns[where[0]] = np.array(labels, dtype=object)[codes]
+        blocks.append(replace(block, columns=columns))
+    roles = ["ignore" if j in where[1:] else own for j, own in enumerate(reading.roles)]
+    return replace(reading, blocks=blocks, roles=roles)
+
+
+def _codes(keys: Sequence[pd.Series]) -> NDArray:
+    """A number for each distinct combination of the keys, in order of first appearance."""
+    code = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        code = pd.factorize(code * (len(key) + 1) + pd.factorize(key, use_na_sentinel=False)[0])[0]
+    return code
+
+
 def _column_groups(reading: Reading) -> list[dict[str, int]]:
     """For each molecule that stands beside the others, the column of each role."""
     where: dict[str, list[int]] = {}
@@ -56,6 +85,11 @@ def _column_groups(reading: Reading) -> list[dict[str, int]]:
     if "donor" in where and "x" in where:
         raise InputError("columns can hold a donor and an acceptor, or x and y, but not both.")
     count = len(where[main])
+    labels = reading.labels
+    if labels is not None and all(any(map(str.isdigit, labels[j])) for j in where[main]):
+        numbered = {role: {labels[j] for j in found_at} for role, found_at in where.items() if len(found_at) > 1}
+        if all(len(own) == count and own == numbered[main] for own in numbered.values()):
+            where[main] = natsorted(where[main], key=labels.__getitem__)
     for role, found_at in where.items():
         if len(found_at) != count and (role in CHANNELS or len(found_at) != 1):
             raise InputError(f"it has {count} {main} columns but {len(found_at)} {role} columns. Set columns.")
@@ -103,9 +137,7 @@ def _molecules(
             if rows.size:
                 yield rows, block.name, block.condition
         return
-    code = np.zeros(size, np.int64)
-    for key in keys.values():
-        code = pd.factorize(code * (size + 1) + pd.factorize(key, use_na_sentinel=False)[0])[0]
+    code = _codes(list(keys.values()))
     limits.check(code.max() + 1, limits.TRACES, "traces")
     edges = np.flatnonzero(np.diff(code)) + 1
     order = np.arange(size)
@@ -149,7 +181,7 @@ def _traces(
             clock_role = None
         else:
             if np.any(undated & present[: len(rows)]):
-                reading.notes.append("Rows that have no time were left as gaps.")
+                reading.notes.append("Rows that have no time were left out. Within a trace, their places are gaps.")
             parts = _in_order(times, rows[~undated], reading)
     for part in parts:
         trace = Trace({}, keep=block.keep)

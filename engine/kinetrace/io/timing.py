@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
@@ -31,11 +32,12 @@ def read_clock(times: NDArray) -> Clock:
         raise InputError("its time column does not advance. Set columns, with that one as 'ignore'.")
     usual = float(np.quantile(steps[steps > 0], 0.5, method="lower"))
     single = np.abs(steps / usual - 1) < 0.5
-    if not single.all() and len(steps) > 10 and single.mean() < 0.9:
-        off_line = np.abs(times - times[0] - mean * rows).max()
-        if off_line <= 1.01 * steps[steps > 0].min() and steps.max() <= 2.01 * steps[steps > 0].min():
-            note = "The times are rounded too coarsely to show each step, so the rows were taken as evenly spaced."
-            return Clock(rows, _tidy(mean), float(np.ptp(steps)), note)
+    if len(steps) >= 30 and single.mean() < 0.9 and (rounded := _rounded_step(times, steps)):
+        note = (
+            "The times look rounded too coarsely to show each step, so the rows were taken as evenly spaced. If rows "
+            "are missing at regular intervals instead, write NaN for them."
+        )
+        return Clock(rows, _tidy(rounded), float(np.ptp(steps)), note)
     if np.any(steps == 0):
         raise InputError(
             f"the time {times[np.argmax(steps == 0)]:g} stands in more than one row of a trace. "
@@ -50,6 +52,28 @@ def read_clock(times: NDArray) -> Clock:
         return Clock(frame, None, note=note)
     note = "Some steps of the time column are less than half the usual one; each still counts as one frame."
     return Clock(frame, _tidy(step), float(np.ptp(steps[single])), note if np.any(steps < 0.5 * step) else None)
+
+
+def _rounded_step(times: NDArray, steps: NDArray) -> float | None:
+    """The step, if the times are a straight line that was rounded to a power of ten."""
+    digit = float(np.ptp(steps))
+    if abs(np.log10(digit) - np.round(np.log10(digit))) > 1e-3:
+        return None
+    rows = np.arange(len(times)) - (len(times) - 1) / 2
+    slope = float(rows @ (times - times[0]) / (rows @ rows))
+    return slope if np.ptp(times - slope * rows) <= 1.05 * digit else None
+
+
+def from_text(cells: NDArray) -> NDArray | None:
+    """Seconds from times such as `0.05 s`, `00:01:02.5` or `2024-01-31 12:00:00.1`, or None for any other text."""
+    try:
+        spans = pd.to_timedelta(pd.Series(cells))
+    except (ValueError, OverflowError):
+        stamps = pd.to_datetime(pd.Series(cells), format="ISO8601", errors="coerce", utc=True)
+        if stamps.isna().any():
+            return None
+        spans = stamps - stamps.iloc[0]
+    return spans.dt.total_seconds().to_numpy(dtype=float)
 
 
 def unit_of(step: float, stated: str | None) -> tuple[float | None, str, str | None]:

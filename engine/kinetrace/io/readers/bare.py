@@ -1,37 +1,12 @@
 """Tables of bare numbers that belong to no one program: signals or positions, with or without a time column."""
 
-from numpy.typing import NDArray
+import numpy as np
 
-from kinetrace.io import patterns
+from kinetrace.io import headers, patterns
 from kinetrace.io.content import Content
-from kinetrace.io.model import Options, Reader, Reading
+from kinetrace.io.model import NotTraces, Options, Reader, Reading
 
 TABLES = ("text", "array")
-
-
-def leading(content: Content) -> tuple[list[str], list[NDArray]]:
-    """The roles of the first columns of numbers, as far as they say which molecule or when, and the other columns."""
-    roles: list[str] = []
-    columns = list(content.numbers.values())
-    for j, column in list(content.numbers.items())[:-1]:
-        said = content.meanings[j].role if content.names else None
-        if said in ("molecule", "condition", "time", "frame") and said not in roles:
-            roles.append(said)
-        elif not roles and patterns.is_molecule(column):
-            roles.append("molecule")
-        elif "time" not in roles and patterns.is_time(column):
-            counts_rows = content.names is not None and not content.names[j] and patterns.is_whole(column)
-            roles.append("frame" if counts_rows and "frame" not in roles else "time")
-        elif roles[-1:] == ["time"] and "frame" not in roles and patterns.is_time(column):
-            counter_first = patterns.is_whole(columns[len(roles) - 1]) and column[-1] != columns[len(roles) - 1][-1]
-            roles[-1:] = ["frame", "time"] if counter_first and not _counts(column) else ["time", "frame"]
-        else:
-            break
-    return roles, columns[len(roles) :]
-
-
-def _counts(column: NDArray) -> bool:
-    return patterns.is_whole(column) and column[1] - column[0] == 1
 
 
 def table(content: Content, roles: list[str], *guesses: str) -> Reading:
@@ -43,6 +18,8 @@ def table(content: Content, roles: list[str], *guesses: str) -> Reading:
             reading.roles[j] = said
         elif column.dtype == object and j == 0 and "molecule" not in reading.roles:
             reading.roles[j] = "molecule" if 2 * len(set(column)) <= len(column) else "ignore"
+    if len(content.grid.columns[0]) < 3 and len(reading.roles) > len(content.numbers) and not content.names:
+        raise NotTraces("it holds no table of numbers.")
     if content.names:
         reading.labels = content.names
         held = [
@@ -51,7 +28,7 @@ def table(content: Content, roles: list[str], *guesses: str) -> Reading:
         numbered = all(any(map(str.isdigit, name)) for name in held)
         if not numbered and not {"time", "frame"} & set(reading.roles):
             reading.doubt = "its column names are not those of a trace."
-        if not numbered:
+        if not numbered or "donor" in reading.roles:
             used = ", ".join(dict.fromkeys(role for role in reading.roles if role != "ignore"))
             reading.guesses.append(f"The column names are not known ones, so the columns were read by place: {used}.")
     if any(
@@ -63,39 +40,40 @@ def table(content: Content, roles: list[str], *guesses: str) -> Reading:
 
 
 def _matches_signal(content: Content) -> bool:
-    _, rest = leading(content)
+    _, rest = content.leading
     if content.options.kind == "tpm" or not rest:
+        return False
+    if content.names and content.meanings[max(content.numbers)].role in ("time", "frame", "molecule", "ignore"):
         return False
     if len(rest) == 1 or content.options.kind == "force":
         return True
-    names = (content.names or [])[-len(rest) :]
-    numbered = len(set(names)) == len(rest) and all(
-        m.label.startswith(("mol", "trace")) for m in content.meanings[-len(rest) :]
-    )
-    if len(rest) == 2 and not numbered:
-        return False
-    return (
-        all(map(patterns.is_efficiency, rest)) and not patterns.are_intensities(rest) and not patterns.is_whole(rest[0])
-    )
+    own = [content.meanings[j] for j in content.numbers][-len(rest) :] if content.names else []
+    if len({one.label for one in own}) == len(rest) and all(map(headers.is_numbered_molecule, own)):
+        return True
+    is_fraction = all(map(patterns.is_efficiency, rest)) and not patterns.is_whole(rest[0])
+    unpaired = np.isnan(rest[0][-2:]).all() != np.isnan(rest[1][-2:]).all()
+    return (len(rest) > 2 or unpaired) and is_fraction and not patterns.are_intensities(rest)
 
 
 def _read_signal(content: Content, options: Options) -> Reading:
-    roles, rest = leading(content)
+    roles, rest = content.leading
     guesses = ["Each column was read as the signal of its own molecule. If not, set columns."] if len(rest) > 1 else []
     reading = table(content, roles + ["signal"] * len(rest), *guesses)
     if not roles and len(rest) == 1 and options.kind != "force" and not patterns.is_efficiency(rest[0]):
         reading.doubt = "it is one column of numbers that are not FRET efficiencies."
+    if patterns.is_time(rest[0]):
+        reading.doubt = "its values rise steadily, as times do."
     if len(rest[0]) < 3:
         reading.doubt = "it holds only a few numbers."
     return reading
 
 
 def _matches_positions(content: Content) -> bool:
-    return content.options.kind == "tpm" and len(leading(content)[1]) % 2 == 0
+    return content.options.kind == "tpm" and len(content.leading[1]) % 2 == 0
 
 
 def _read_positions(content: Content, options: Options) -> Reading:
-    roles, rest = leading(content)
+    roles, rest = content.leading
     return table(content, roles + ["x", "y"] * (len(rest) // 2))
 
 

@@ -36,7 +36,7 @@ def _is_fraction(column: NDArray) -> bool:
 
 
 def _after_molecule(content: Content) -> list[NDArray]:
-    roles, rest = bare.leading(content)
+    roles, rest = content.leading
     return rest if roles == ["molecule"] and content.options.kind in (None, "fret") else []
 
 
@@ -70,13 +70,13 @@ def _read_export(content: Content, options: Options) -> Reading:
 
 
 def _matches_unstacked(content: Content) -> bool:
-    rest = bare.leading(content)[1]
+    rest = content.leading[1]
     derived = len(rest) == 3 and patterns.is_ratio(rest[2], rest[0], rest[1])
     return content.options.kind in (None, "fret") and bool(rest) and (len(rest) % 2 == 0 or derived)
 
 
 def _read_unstacked(content: Content, options: Options) -> Reading:
-    roles, rest = bare.leading(content)
+    roles, rest = content.leading
     if options.format is not None and len(rest) % 2 and len(content.numbers) % 2 == 0:
         roles, rest = [], list(content.numbers.values())
     if len(rest) > 2 and patterns.is_ratio(rest[2], rest[0], rest[1]):
@@ -86,6 +86,8 @@ def _read_unstacked(content: Content, options: Options) -> Reading:
         return bare.table(content, roles + ["donor", "acceptor", "ignore"] * (len(rest) // 3 if triples else 1))
     note = "The columns were read as donor, then acceptor, for each molecule. If they are not, set columns."
     reading = bare.table(content, roles + ["donor", "acceptor"] * (len(rest) // 2), note)
+    if len(rest) == 2 and not patterns.are_intensities(rest):
+        reading.guesses.append("Both columns lie within 0 to 1. If each is an efficiency, set format to 'signal'.")
     if reading.names and len(rest) > 2 and reading.names[-1] == reading.names[-2]:
         reading.doubt, reading.guesses = None, [note]
     elif len(rest) and len(rest[0]) < 3:

@@ -9,7 +9,7 @@ from kinetrace.io.readers import bare
 def _matches(content: Content) -> bool:
     if content.options.kind in ("force", "tpm"):
         return False
-    roles, rest = bare.leading(content)
+    roles, rest = content.leading
     if not roles and len(rest) == 3 and len(rest[0]) <= 2 and not content.names:
         return bool(rest[0][0] <= rest[0][-1])  # too short to show even steps
     if not {"time", "frame"} & set(roles) or len(rest) < 2 or bare.SIGNAL.matches(content):
@@ -19,14 +19,14 @@ def _matches(content: Content) -> bool:
 
 def _has_extras(content: Content) -> bool:
     """Whether the columns after the first pair are more about the same molecule, or the triples of others."""
-    rest = bare.leading(content)[1]
+    rest = content.leading[1]
     return any(patterns.is_ratio(column, rest[0], rest[1]) or patterns.is_time(column) for column in rest[2:6]) or (
         not patterns.is_efficiency(rest[0]) and any(map(patterns.is_efficiency, rest[2:6])) and len(rest) <= 6
     )
 
 
 def _read(content: Content, options: Options) -> Reading:
-    roles, rest = bare.leading(content)
+    roles, rest = content.leading
     if not {"time", "frame"} & set(roles):
         roles, rest = ["time"], list(content.numbers.values())[1:]
     if roles == ["time"] and len(rest) > 2 and len(rest) % 3 == 2 and all(map(patterns.is_time, rest[2::3])):

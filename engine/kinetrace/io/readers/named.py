@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from kinetrace.io import patterns
+from kinetrace.io import patterns, timing
 from kinetrace.io.content import Content
-from kinetrace.io.headers import Meaning
+from kinetrace.io.headers import Meaning, words
 from kinetrace.io.model import CHANNELS, Options, Reader, Reading
 
 
@@ -38,19 +39,23 @@ def roles_from(meanings: list[Meaning], wanted: str | None) -> tuple[list[str], 
             continue
         preferred = {"fret": "fret", "force": "force"}.get(wanted or "")
         chosen = meanings[next((j for j in found if meanings[j].quantity == preferred), found[0])]
+        has_plain = any(meanings[j].label == "" for j in found)
         for j in found:
             other = meanings[j]
-            if (other.quantity, other.version) != (chosen.quantity, chosen.version):
+            is_variant = has_plain and other.label and not any(map(str.isdigit, other.label))
+            if is_variant or (other.quantity, other.version) != (chosen.quantity, chosen.version):
                 roles[j] = "ignore"
                 notes.append(f"Several columns could be the {role}, and one was chosen. To use another, set columns.")
             elif other.quantity == "dye":
                 notes.append("Green or Cy3 was read as the donor, and red or Cy5 as the acceptor.")
     count = max(roles.count(role) for role in ("donor", "x", "signal"))
+    if roles.count("signal") > 1:
+        notes.append("Each signal column was read as its own molecule. If they are not, set columns.")
     if roles.count("acceptor_direct") != count:
         drop("acceptor_direct")
     if "time" in roles:
         drop("frame")
-    for role in ("time", "frame", "molecule", "condition", "used"):
+    for role in ("time", "frame", "used"):
         if roles.count(role) not in (1, count):
             for j in [j for j in range(len(roles)) if roles[j] == role][1:]:
                 roles[j] = "ignore"
@@ -60,12 +65,19 @@ def roles_from(meanings: list[Meaning], wanted: str | None) -> tuple[list[str], 
 def read(content: Content, options: Options) -> Reading:
     """The grid with the roles that its names give."""
     columns = content.grid.columns
+    spelled = [j for j, m in enumerate(content.meanings) if m.role == "time" and columns[j].dtype == object]
+    for j in spelled[:1] if sum(m.role == "time" for m in content.meanings) == len(spelled) else []:
+        seconds = timing.from_text(columns[j])
+        if seconds is None or not patterns.is_time(seconds):
+            content.grid.notes.append("The time column holds text that is not a rising time, and was left out.")
+        else:
+            columns[j] = content.numbers[j] = seconds
+            content.meanings[j] = Meaning("time", unit="s")
     meanings = [_as_held(content, j) for j in range(len(columns))] if content.names else [Meaning(None)] * len(columns)
     roles, guesses = roles_from(meanings, options.kind)
     if not {"time", "frame"} & set(roles) and meanings[0].role is None and patterns.is_time(columns[0]):
         roles[0] = "frame"
-    if "molecule" not in roles:
-        guesses += _find_molecules(content, meanings, roles)
+    guesses += _find_molecules(content, meanings, roles)
     reading = content.table(roles, *guesses)
     reading.labels = [meaning.label for meaning in meanings]
     quantities = {m.quantity for m, role in zip(meanings, options.columns or roles, strict=False) if role == "signal"}
@@ -91,35 +103,39 @@ def stored_fret_note(columns: Sequence[NDArray], meanings: Sequence[Meaning], ro
 def _as_held(content: Content, j: int) -> Meaning:
     """What a column's name means, given what the column holds."""
     meaning, column = content.meanings[j], content.grid.columns[j]
+    name, others = words((content.names or [])[j]), [other.role for other in content.meanings]
+    if name == "id" and others.count("acceptor") > others.count("donor"):
+        return Meaning("donor")
+    if name == "label" and (column.dtype != object or not _in_runs(column)):
+        return Meaning("ignore")  # a class for each frame
     if column.dtype == object:
         return meaning if meaning.role in ("molecule", "condition", "donor", "acceptor") else Meaning(None)
     if meaning.role in ("molecule", "condition") and len(column) > 3 and np.all(np.diff(column) > 0):
         return Meaning(None)  # it counts the rows
     if meaning.role == "molecule" and j in content.numbers and not patterns.is_whole(column):
-        steady = patterns.is_stepped(column)
-        return meaning if steady else Meaning(None)
-    if meaning.role == "donor" and meaning.label == "" and (content.names or [""])[j].strip() == "Id":
-        others = [other.role for other in content.meanings]
-        return Meaning("molecule") if others.count("donor") > others.count("acceptor") else meaning
+        return meaning if patterns.is_stepped(column) else Meaning(None)
     if j not in content.numbers and meaning.role not in ("donor", "acceptor", "x", "y", "signal"):
         return Meaning("ignore")
     return meaning
 
 
+def _in_runs(column: NDArray) -> bool:
+    """Whether each value fills one run of rows."""
+    return 1 + int(np.sum(column[1:] != column[:-1])) == len(pd.unique(column)) <= len(column) / 2
+
+
 def _find_molecules(content: Content, meanings: list[Meaning], roles: list[str]) -> list[str]:
-    """Give the molecule role to a column with an unknown name, if its runs of one value can be nothing else."""
-    for j, column in enumerate(content.grid.columns):
-        if meanings[j].role is not None or roles[j] != "ignore" or len(column) < 2:
+    """Give the molecule role to a leading column with an unknown name, if each of its values fills one run of rows."""
+    first_channel, notes = min((j for j, role in enumerate(roles) if role in CHANNELS), default=0), []
+    for j, column in enumerate(content.grid.columns[:50]):
+        if meanings[j].role is not None or roles[j] != "ignore" or not _in_runs(column) or column[0] == column[-1]:
             continue
-        if column.dtype == object:
-            runs = 1 + int(np.sum(column[1:] != column[:-1]))
-            found = 1 < runs == len(set(column)) <= len(column) / 2 and all(cell is not None for cell in column)
-        else:
-            found = patterns.is_molecule(column) and np.unique(patterns.finite(column)).size > 1
-        if found and j < min((k for k, role in enumerate(roles) if role in CHANNELS), default=0):
+        if j < first_channel and (column.dtype == object or patterns.is_whole(column)):
             roles[j] = "molecule"
-            return [f"Column {j + 1} was read as telling the molecules apart. If it does not, set columns."]
-    return []
+            notes.append(f"Column {j + 1} was read as telling molecules apart. If it does not, set columns.")
+        elif not {"time", "frame", "molecule"} & set(roles):
+            notes.append(f"Column {j + 1} was left out. If it tells molecules apart, give it the role 'molecule'.")
+    return notes
 
 
 READER = Reader(

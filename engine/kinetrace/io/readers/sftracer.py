@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from kinetrace.errors import InputError
 from kinetrace.io import limits, values
 from kinetrace.io.content import Content
-from kinetrace.io.dialect import Dialect, is_numeral, sniff
+from kinetrace.io.dialect import Dialect, sniff
 from kinetrace.io.model import Block, Options, Reader, Reading
 
-_ROW = re.compile(r'^[ "]*\d+"?([\t;, ]) *"?\d"?\1[^\n]*', re.MULTILINE)
+_ROW = re.compile(r'^[ "]*\d+(?:\.0+)?"?([\t;, ]) *"?\d(?:\.0+)?"?\1[^\n]*', re.MULTILINE)
 
 
 def _rows(text: str) -> Iterator[str]:
@@ -35,12 +35,14 @@ def _matches(content: Content) -> bool:
         return False
     dialect = _dialect(rows)
     first, second = ([cell for cell in dialect.split(row) if cell] for row in rows)
-    if min(len(first), len(second)) < 6 or first[0] != second[0] or {first[1], second[1]} != {"0", "1"}:
+    if (
+        min(len(first), len(second)) < 6
+        or first[0] != second[0]
+        or {dialect.number(first[1]), dialect.number(second[1])} != {0, 1}
+    ):
         return False
     heading = content.text[: content.text.find(rows[0])].lower()
-    return all(map(is_numeral, first[:6])) and (
-        first[3] == str(len(first) - 5) or ("region" in heading and "chan" in heading)
-    )
+    return dialect.number(first[3]) == len(first) - 5 or ("region" in heading and "chan" in heading)
 
 
 def _read(content: Content, options: Options) -> Reading:

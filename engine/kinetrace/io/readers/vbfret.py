@@ -51,7 +51,7 @@ def _matches_path(content: Content) -> bool:
 
 
 def _matches_joined(content: Content) -> bool:
-    roles, rest = bare.leading(content)
+    roles, rest = content.leading
     is_path = len(rest) == 1 and patterns.is_stepped(rest[0]) and not patterns.is_whole(rest[0])
     return roles == ["molecule"] and is_path and not content.names
 
