@@ -198,9 +198,11 @@ def test_a_long_trace_is_cropped_within_its_bins():
     assert hits(run([values]), 41_234) == 1
 
 
-def test_checks_with_the_acceptor_laser_are_cropped_away():
+@pytest.mark.parametrize("donor_laser", [0, 1])
+def test_checks_with_the_acceptor_laser_are_cropped_away(donor_laser):
     values, truth = light(n_traces=20, donor_bleach_time=20)
-    values[:, :10] = values[:, -15:] = [0, 1600]
+    for check in (values[:, :10], values[:, -15:]):
+        check[:] = donor_laser * check + [0, 1600]
     prepared = run(noisy(values))
     assert (prepared.start == 10).all()
     assert hits(prepared, np.clip(truth, 10, FRAMES - 15)) >= 0.95

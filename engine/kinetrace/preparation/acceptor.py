@@ -139,6 +139,8 @@ def _learn(sample: list[_Series], allowed: NDArray, report: Report) -> tuple[_Mo
     for round_ in range(9):
         report(0.07 * round_, "Learning what bleaching looks like")
         counts = _expect_all(sample, model)
+        if round_ >= 1 and counts.dead.sum() < 1:
+            return _maximise(counts, allowed & (LEVELS < ZERO)), counts, doubted
         if round_ == 4:
             possible, doubted = _donor_only_levels(counts)
             allowed = allowed & possible

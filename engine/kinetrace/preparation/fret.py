@@ -73,7 +73,9 @@ def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
         found.notes += _acceptor_notes(verdict, s)
     for i, (trace, span) in enumerate(zip(traces, parts, strict=True)):
         if trace.light is not None:
-            found.bleach_steps[i] = lights.lasting_falls(trace.light, floor.sum(), donor_dark[i], trace.acceptor_stop)
+            found.bleach_steps[i] = lights.lasting_falls(
+                trace.light, floor.sum(), donor_dark[i], trace.start, trace.acceptor_stop
+            )
         if s.bleaching:
             _trim(trace)
             found.start[i], found.stop[i], found.reason[i] = trace.start, trace.stop, trace.reason
@@ -114,15 +116,15 @@ def _follow_lasers(traces: list[_Trace], floor: NDArray, s: Settings, notes: lis
     steps = common_steps([trace.light for trace in traces], floor.sum())
     if not steps:
         return
-    donors, totals = [t.channels.donor - floor[0] for t in traces], [t.total - floor.sum() for t in traces]
-    start, stop = outside_checks(steps, donors, totals) if s.bleaching else (0, None)
+    donors, acceptors = [t.channels.donor - floor[0] for t in traces], [t.channels.acceptor - floor[1] for t in traces]
+    start, stop = outside_checks(steps, donors, acceptors) if s.bleaching else (0, None)
     for trace in traces:
         trace.start = min(max(trace.start, start), trace.stop)
         trace.end_at(trace.stop if stop is None else stop, "no light")
     if start or stop is not None:
         ends = [f"before frame {start}"] * bool(start) + [f"from frame {stop}"] * (stop is not None)
-        notes.append(f"Only acceptors shine {' and '.join(ends)}, as under their own laser. That was cropped away.")
-    if others := [step for step in steps if start < step < (stop or np.inf)]:
+        notes.append(f"The acceptor's own laser seems to be on {' and '.join(ends)}. That was cropped away.")
+    if others := [first for first, last in steps if start < first and last < (stop or np.inf)]:
         notes.append(
             f"Most traces change brightness at frame {others[0]}. If a laser was switched there, crop it away."
         )

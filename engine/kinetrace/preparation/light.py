@@ -79,13 +79,13 @@ def lit_span(dark: NDArray) -> tuple[int, int]:
     return (start if dark[:start].sum() > 5 else int(edges[0])), stop
 
 
-def lasting_falls(light: Light, floor: float, dark: NDArray, ignore: int) -> int:
-    """How often the intensity falls for good, by a fair share of one dye, other than at the frame `ignore`."""
+def lasting_falls(light: Light, floor: float, dark: NDArray, start: int, ignore: int) -> int:
+    """How often the intensity falls for good by a fair share of one dye, after `start` and not at frame `ignore`."""
     steps = light.steps
     off = np.logical_and.reduceat(dark, steps.edges[:-1])
     if off.all():
         return 0
-    lasting = ~off & (steps.lengths >= 5)
+    lasting = ~off & (steps.lengths >= 5) & (light.frames[steps.edges[1:] - 1] > start + 2)
     height, begins = steps.levels[lasting] - floor, light.frames[steps.edges[:-1][lasting]]
     lowest_before = np.minimum.accumulate(height)[:-1]
     highest_after = np.maximum.accumulate(height[::-1])[::-1][1:]
