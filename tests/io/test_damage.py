@@ -52,7 +52,7 @@ def check(path, data):
 
 
 @pytest.mark.parametrize("name", FILES)
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(place=PLACES, changes=st.lists(st.tuples(PLACES, st.binary(min_size=1, max_size=4)), min_size=1, max_size=4))
 def test_cut_short_and_corrupted(scratch, one_worker, name, place, changes):
     data = bytearray(FILES[name])

@@ -80,6 +80,15 @@ def test_a_title_is_not_taken_for_column_names(write, title):
         assert_allclose(load(write(table(*columns, above=[title], separator=" ")))["signal"], FRET[0], atol=1e-5)
 
 
+@pytest.mark.parametrize("separator", [" ", ","])
+def test_a_long_table_gives_what_a_short_one_does(write, separator):
+    repeats = 500
+    columns = (np.arange(FRAMES * repeats) / 20, np.tile(D, repeats), np.tile(A, repeats))
+    traces = load(write(table(*columns, separator=separator).replace("\n", "\n\n", 3)))
+    assert np.array_equal(traces["signal"], np.tile(FRET[0], repeats))
+    assert traces.attrs["frame_time"] == 0.05
+
+
 def test_every_digit_is_kept(write):
     for text in (table(FRET[0]), table(FRET[0], ["x"] * FRAMES, above=["fret\tremark"])):
         assert np.array_equal(load(write(text))["signal"], FRET[0])

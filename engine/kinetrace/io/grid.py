@@ -18,6 +18,7 @@ from kinetrace.io.model import NotTraces
 
 _HEAD_LINES = 1000  # the table must begin within the first third of these
 _SAMPLE_LINES = 20
+_SHORT = 200_000  # characters; NumPy's parser starts sooner, and pandas' runs faster
 _LINE = re.compile(r"[^\n]+")
 _DIGIT = re.compile(r"\d")
 _MISTYPED = re.compile(r"(?:[a-z]+ |[(~<>≈] ?)?-?\d+(?:[.,]\d+)?[-)*?]?")
@@ -74,11 +75,11 @@ def parse(text: str, width: int | None = None) -> Grid:
 
 
 def _plain(body: str, dialect: Dialect) -> NDArray | None:
-    """The quick way, for a table with a plain number in every cell. None for any other."""
+    """The quick way, for a short table with a plain number in every cell. None for any other."""
     width = len(dialect.split(body[: body.find("\n")]))
     limits.check(width, limits.COLUMNS, "columns")
     limits.check(width * body.count("\n"), limits.VALUES, "cells")
-    if dialect.decimal != "." or not body.isascii():
+    if dialect.decimal != "." or not body.isascii() or len(body) > _SHORT:
         return None
     try:
         matrix = np.loadtxt(io.BytesIO(body.encode()), delimiter=dialect.separator, comments=None, ndmin=2)
@@ -229,7 +230,7 @@ def _text_rows(
         is_text |= is_word
     if columns[0].dtype == object:
         empty = np.all([np.isnan(columns[j]) for j in numeric], axis=0)
-        is_text |= empty & pd.Series(columns[0]).str.startswith(COMMENTS, na=False).to_numpy(dtype=bool)
+        is_text[empty] |= np.array([_is_comment(label or "") for label in columns[0][empty]], dtype=bool)
         for row in range(len(frame) - 1, max(len(frame) - 20, 0), -1):
             label = columns[0][row]
             if label is None or label in columns[0][:row] or not (empty[row] or _TOTAL.fullmatch(label)):

@@ -79,6 +79,7 @@ def _counts(column: NDArray) -> bool:
 def is_efficiency(column: NDArray) -> bool:
     """Whether it lies where FRET efficiencies do. Bleached frames scatter widely, so many may lie outside."""
     values = finite(column)
+    values = values[:: 1 + values.size // 10_000]
     return values.size > 0 and -0.25 <= np.median(values) <= 1.25 and bool(np.mean(np.abs(values - 0.5) < 0.75) >= 0.4)
 
 
