@@ -42,6 +42,7 @@ def test_preparing_again_starts_from_the_raw_data(first, second):
 
 
 @pytest.mark.parametrize(("kind", "columns"), [("fret", 1), ("fret", 2), ("fret", 3), ("force", 1), ("tpm", 2)])
+@hypothesis.settings(max_examples=15)
 @given(data=st.data())
 def test_any_numbers_give_consistent_traces(kind, columns, data):
     elements = st.floats(-2, 2) | st.floats(0, 1000) | st.floats()

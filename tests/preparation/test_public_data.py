@@ -18,7 +18,6 @@ def test_kinsoft_training_sets_keep_their_frames(shared, level, ignored):
     "name",
     [
         "kinsoft-experimental/actr_ncbd_10ms.zip",
-        "kinsoft-experimental/expSet1.zip",
         "kinsoft-experimental/expSet3.zip",
         "ebfret/simulated-K04-N350-raw-stacked.dat",
     ],

@@ -49,62 +49,73 @@ def absorption(
     size, width = model.shape[1], 1 / (15 * scale * scale)
     drift = 1e-3  # the chance per frame that a bleached level shifts with the background
     stray = 3e-4  # lets a bleached trace hold a stray frame without coming back to life
-    log_likelihood, leaving, alive, dead, norm = 0.0, 0.0, 0.0, 0.0, 1.0
+    levels, w, k, b, watched = model[0], model[1], model[2], model[3], model[6]
+    low = size  # no level from here up can be bleached
+    while low > 0 and b[low - 1] == 0:
+        low -= 1
+    log_likelihood, leaving, alive, dead = 0.0, 0.0, 0.0, 0.0
+    live, gone = sums[6], sums[7]  # the prediction for the next frame
+    for g in range(size):
+        live[g], gone[g] = model[4, g], model[5, g]
     for t in range(len(y)):
+        value, now_live, now_gone, emission = y[t], alpha[t, 0], alpha[t, 1], alpha[t, 2]
         for g in range(size):
-            e = 1 / (1 + (y[t] - model[0, g]) ** 2 * width)
+            e = 1 / (1 + (value - levels[g]) ** 2 * width)
             e *= e
             e *= e
-            alpha[t, 2, g] = e * e + 1e-12
-        if t == 0:
-            for g in range(size):
-                alpha[0, 0, g], alpha[0, 1, g] = model[4, g], model[5, g]
-        else:
-            for g in range(size):
-                alpha[t, 0, g] = (1 - hazard) * (alpha[t - 1, 0, g] * (1 - model[2, g]) + leaving * model[1, g]) * norm
-                alpha[t, 1, g] = (
-                    alpha[t - 1, 1, g] * (1 - drift) + (hazard * alive + drift * dead) * model[3, g]
-                ) * norm
+            emission[g] = e * e + 1e-12
         leaving, alive, dead = 0.0, 0.0, 0.0
         for g in range(size):
             # The floor keeps "still live" within reach of later frames, however long the molecule has looked bleached.
-            alpha[t, 0, g] = alpha[t, 0, g] * alpha[t, 2, g] + 1e-100
-            alpha[t, 1, g] *= alpha[t, 2, g] + stray
-            leaving += alpha[t, 0, g] * model[2, g]
-            alive += alpha[t, 0, g]
-            dead += alpha[t, 1, g]
+            a = live[g] * emission[g] + 1e-100
+            now_live[g] = a
+            leaving += a * k[g]
+            alive += a
+        for g in range(low):
+            a = gone[g] * (emission[g] + stray)
+            now_gone[g] = a
+            dead += a
         norm = 1 / (alive + dead)
         log_likelihood -= np.log(norm)
+        out[0, t], out[1, t] = leaving, alive
+        for g in range(size):
+            live[g] = (now_live[g] * (1 - k[g]) + leaving * w[g]) * ((1 - hazard) * norm)
+        for g in range(low):
+            gone[g] = (now_gone[g] * (1 - drift) + (hazard * alive + drift * dead) * b[g]) * norm
 
-    # Rows 6 and 7 hold beta × emission of frame t + 1, live and bleached.
+    # From here on, `live` and `gone` hold beta × emission of frame t + 1.
+    entries, exits, live_frames, events, dead_frames, first = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
+    for g in range(size):
+        live[g], gone[g] = 1.0, 1.0
     for t in range(len(y) - 1, -1, -1):
-        last = t == len(y) - 1
-        into_live, into_dead, leaving, alive, total = 0.0, 0.0, 0.0, 0.0, 0.0
+        now_live, now_gone, emission = alpha[t, 0], alpha[t, 1], alpha[t, 2]
+        leaving, alive = out[0, t], out[1, t]
+        into_live, into_dead, stay_live, stay_dead, dead = 0.0, 0.0, 0.0, 0.0, 0.0
         for g in range(size):
-            into_live += model[1, g] * sums[6, g]
-            into_dead += model[3, g] * sums[7, g]
-            leaving += alpha[t, 0, g] * model[2, g]
-            alive += alpha[t, 0, g]
+            into_live += w[g] * live[g]
+            stay_live += now_live[g] * (1 - k[g]) * live[g]
+        for g in range(low):
+            into_dead += b[g] * gone[g]
+            stay_dead += now_gone[g] * gone[g]
+            dead += now_gone[g]
+        to_dead = (1 - drift) * stay_dead + drift * dead * into_dead
+        norm = 1 / ((1 - hazard) * (stay_live + leaving * into_live) + hazard * alive * into_dead + to_dead)
+        moves, scaled = norm * (t < len(y) - 1), 1 / (into_live + into_dead)
         for g in range(size):
-            live = (1 - hazard) * ((1 - model[2, g]) * sums[6, g] + model[2, g] * into_live) + hazard * into_dead
-            gone = (1 - drift) * sums[7, g] + drift * into_dead
-            total += alpha[t, 0, g] * (live + last) + alpha[t, 1, g] * (gone + last)
-        norm = 1 / total
-        scaled = 1 / (into_live + into_dead + last + 1e-150)
-        bleached, weighted = 0.0, 0.0
+            entries[g] += (1 - hazard) * leaving * moves * w[g] * live[g]
+            exits[g] += (1 - hazard) * into_live * moves * now_live[g] * k[g]
+        weighted = 0.0
         for g in range(size):
-            live = (1 - hazard) * ((1 - model[2, g]) * sums[6, g] + model[2, g] * into_live) + hazard * into_dead + last
-            gone = (1 - drift) * sums[7, g] + drift * into_dead + last
-            p_live, p_dead = alpha[t, 0, g] * live * norm, alpha[t, 1, g] * gone * norm
-            sums[0, g] += (1 - hazard) * leaving * model[1, g] * sums[6, g] * norm
-            sums[1, g] += (1 - hazard) * alpha[t, 0, g] * model[2, g] * into_live * norm
-            sums[2, g] += p_live
-            sums[3, g] += hazard * alive * model[3, g] * sums[7, g] * norm
-            sums[4, g] += p_dead
-            sums[5, g] = p_live
-            bleached += p_dead
-            weighted += p_live * model[6, g]
-            sums[6, g] = live * scaled * alpha[t, 2, g]
-            sums[7, g] = gone * scaled * (alpha[t, 2, g] + stray) + 1e-100
-        out[0, t], out[1, t] = bleached, weighted
+            beta = (1 - hazard) * ((1 - k[g]) * live[g] + k[g] * into_live) + hazard * into_dead
+            chance = now_live[g] * beta * norm
+            first[g] = chance
+            live_frames[g] += chance
+            weighted += chance * watched[g]
+            live[g] = beta * scaled * emission[g]
+        for g in range(low):
+            beta = (1 - drift) * gone[g] + drift * into_dead
+            events[g] += hazard * alive * moves * b[g] * gone[g]
+            dead_frames[g] += now_gone[g] * beta * norm
+            gone[g] = beta * scaled * (emission[g] + stray) + 1e-100
+        out[0, t], out[1, t] = to_dead * norm, weighted
     return log_likelihood

@@ -245,7 +245,7 @@ def _steady_efficiency(trace: _Trace, live: NDArray, floor: NDArray) -> NDArray:
     if trace.light is None or len(live) == 0:
         return trace.signal[live]
     frames = trace.light.frames
-    smooth = running_mean(trace.total[frames], 7, trace.light.steps)[np.searchsorted(frames, live)] - floor.sum()
+    smooth = running_mean(trace.total[frames], 50, trace.light.steps)[np.searchsorted(frames, live)] - floor.sum()
     smooth = np.maximum(smooth, max(0.2 * np.median(smooth), 1e-100))
     gain = (trace.channels.acceptor[live] - floor[1]) / smooth
     loss = 1 - (trace.channels.donor[live] - floor[0]) / smooth

@@ -59,7 +59,7 @@ def darkness(light: Light, floor: float, typical: float) -> NDArray[np.bool_]:
     height, error = steps.levels - floor, light.noise / np.sqrt(steps.lengths)
     own = brightness(steps, floor)
     if own <= DARK_SHARE * typical and own <= light.noise:
-        return np.ones(len(light.frames), bool)
+        return steps.per_frame((height <= 0.5 * typical) | (height < 4 * error))  # an empty spot, or nearly
     own = min(own, 2 * typical) if height[steps.lengths.argmax()] > DARK_SHARE * typical else own
     # The error bar helps a short plateau only if it could be wholly dark and is clearly not at full brightness.
     dim = (height < DARK_SHARE * own) | ((height < 0.4 * own) & (height < 2 * error))
