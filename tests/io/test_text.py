@@ -117,6 +117,22 @@ def test_molecule_numbers_that_repeat_across_conditions_are_different_molecules(
     assert list(load(write(text))["length"].values) == [FRAMES, FRAMES]
 
 
+@pytest.mark.parametrize(
+    "labels", [["ctrl", "5", "10"], ["5", "10", "ctrl"], ["5", "none", "10"], ["a; b", "c; d", "e; f"]]
+)
+def test_conditions_may_mix_words_and_numbers(write, labels):
+    text = table(np.repeat(labels, [8, 24, 8]), D, A, above=["condition,donor,acceptor"], separator=",")
+    traces = load(write(text))
+    assert (list(traces["condition"].values), list(traces["length"].values)) == (labels, [8, 24, 8])
+
+
+@pytest.mark.parametrize("above", [["time,acceptor,donor", *["# remark"] * 6], ['"time\n(s)",acceptor,donor']])
+def test_names_that_are_not_on_the_line_above_the_numbers(write, above):
+    traces = load(write(table(TIME, A, D, above=above, separator=",")))
+    assert_allclose(traces["donor"], D)
+    assert traces.attrs["frame_time"] == 0.05
+
+
 def test_two_files_pasted_together_are_not_joined(write):
     text = "".join(table(DONOR[i], ACCEPTOR[i], above=["donor\tacceptor"]) for i in range(2))
     assert list(load(write(text))["length"].values) == [FRAMES, FRAMES]

@@ -98,7 +98,7 @@ class Content:
                 found.above = ["molecule\tx\ty"]
             return found
         given = self.options.columns
-        found = grid.parse(self.text, None if given is None else len(given))
+        found = grid.parse(self.text, None if given is None else len(given), headers.is_label)
         if any(column.dtype == object for column in found.columns) or headers.column_names(found):
             return found
         return _rearranged(found, given is None)

@@ -66,7 +66,10 @@ def sniff(sample: Sequence[str], above: Sequence[str], width: int | None) -> Dia
     def common(mark: str) -> bool:
         return 2 * sum(mark in line for line in bare) > len(bare)
 
-    separator = next((mark for mark in ";|\t" if common(mark)), None)
+    def numerals(mark: str) -> int:
+        return sum(is_numeral(cell) for line in sample[:3] for cell in Dialect(mark).split(line[:2000]))
+
+    separator = next((mark for mark in ";|\t" if common(mark) and numerals(mark)), None)
     if separator == "\t" and common(",\t"):
         separator = ","
     elif separator == "\t" and any(_has_two_numbers(cell) for line in bare for cell in line.split("\t")):
@@ -125,7 +128,7 @@ def _with_decimal(separator: str | None, cells: Sequence[str]) -> Dialect:
         return Dialect(separator, ",")
     if points or separator == "," or any(cell.count(",") > 1 for cell in commas):
         return Dialect(separator)
-    if separator == ";" or len(commas) == len(cells):
+    if separator == ";" or len(commas) == len(cells) or any(re.match(r"-?\d{4}", cell) for cell in cells):
         return Dialect(separator, ",", "Commas were read as decimal commas, not as marks between thousands.")
     raise InputError(
         f"the comma in {commas[0]!r} may be a decimal comma or may mark thousands. "

@@ -4,7 +4,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,6 +23,7 @@ _LINE = re.compile(r"[^\n]+")
 _DIGIT = re.compile(r"\d")
 _MISTYPED = re.compile(r"(?:[a-z]+ |[(~<>≈] ?)?-?\d+(?:[.,]\d+)?[-)*?]?")
 _TOTAL = re.compile(r"(?:grand )?(?:total|sum|mean|average|median|std|stdev|sd|summe|mittelwert):?", re.IGNORECASE)
+_WRAPPED_NAME = re.compile(r'((?<![^\n\t,;])"[^\W\d][^"\n]{0,60})\n([^"\n]{1,60}"(?=[\n\t,;]))')
 _NOT_BLANK = re.compile(r"[^\s,;|]")
 _BLANK_ROW = re.compile(r"\n[ \t,;|]*(?=\n)")
 # From 3.1 on, pandas reads every digit by default and warns about this argument.
@@ -49,8 +50,14 @@ def from_matrix(matrix: NDArray) -> Grid:
     return Grid(list(np.ascontiguousarray(matrix.T, dtype=float)))
 
 
-def parse(text: str, width: int | None = None) -> Grid:
-    """Find the table in a text. `width`, the number of columns if the user gave it, settles an ambiguous comma."""
+def parse(text: str, width: int | None, is_label: Callable[[str], bool]) -> Grid:
+    """Find the table in a text.
+
+    `width`, the number of columns if the user gave it, settles an ambiguous comma. `is_label` tells the names of
+    columns in which numbers and words may be mixed, such as conditions.
+    """
+    if _WRAPPED_NAME.search(text, 0, 5000):
+        text = _WRAPPED_NAME.sub(r"\1 \2", text[:5000]) + text[5000:]
     filled = (match for match in _LINE.finditer(text) if _NOT_BLANK.search(match[0]))
     head = list(itertools.islice(filled, _HEAD_LINES))
     lines = [match[0] for match in head]
@@ -61,7 +68,8 @@ def parse(text: str, width: int | None = None) -> Grid:
         raise NotTraces("it holds no table of numbers." if lines else "it is empty.")
     limits.check(max(sample[0].count(mark) for mark in "\t,;"), 2 * limits.COLUMNS, "separators in a row")
     dialect = sniff(sample, lines, width)
-    first, numeric = _first_row(lines, sample, dialect)
+    labels = _label_columns(lines, dialect, len(dialect.split(sample[0])), is_label)
+    first, numeric = _first_row(lines, sample, dialect, labels)
     body = text[head[first].start() :].rstrip(" \t\n,;|") + "\n"
     grid = Grid([], lines[:first], dialect, notes=[dialect.note] if dialect.note else [])
     if (matrix := _plain(body, dialect)) is not None:
@@ -70,7 +78,7 @@ def parse(text: str, width: int | None = None) -> Grid:
     body, blanks = _BLANK_ROW.subn("", body)
     grid.blank_rows = blanks > 0
     widths = [len(dialect.split(line)) for line in [lines[first], *sample]]
-    _fill(grid, _Body(body, text, head[first].start()), numeric, widths)
+    _fill(grid, _Body(body, text, head[first].start()), numeric, labels, widths)
     return grid
 
 
@@ -110,7 +118,19 @@ def _is_comment(line: str) -> bool:
     return line.startswith(COMMENTS) and re.split(r"[\s,;]", line, maxsplit=1)[0].lower() not in MISSING
 
 
-def _first_row(lines: Sequence[str], sample: Sequence[str], dialect: Dialect) -> tuple[int, set[int]]:
+def _label_columns(lines: Sequence[str], dialect: Dialect, width: int, is_label: Callable[[str], bool]) -> set[int]:
+    """The columns that a line of names, as wide as the table, gives to labels."""
+    for line in lines[: _HEAD_LINES // 3]:
+        if not _DIGIT.match(line) and len(cells := dialect.split(line)) == width > 1:
+            labels = {j for j, cell in enumerate(cells) if is_label(cell)}
+            if 0 < len(labels) < width and not any(map(is_numeral, cells)):
+                return labels
+            if all(map(is_numeral, cells[-2:])):
+                break
+    return set()
+
+
+def _first_row(lines: Sequence[str], sample: Sequence[str], dialect: Dialect, labels: set[int]) -> tuple[int, set[int]]:
     """The first line that has numbers where the sample has them, and which columns those are."""
     votes: Counter[int] = Counter()
     counts = []
@@ -120,7 +140,8 @@ def _first_row(lines: Sequence[str], sample: Sequence[str], dialect: Dialect) ->
         votes.update({j: 1 if numeral else -1 for j, numeral in marks.items()})
         counts.append(sum(map(bool, cells)))
     numeric = {j for j, vote in votes.items() if vote >= 0}
-    words = len(votes) - len(numeric)
+    words = len(votes.keys() - numeric - labels)
+    numeric -= labels
     if not numeric or (dialect.separator is None and words > len(numeric)):
         raise NotTraces("it holds no table of numbers.")
 
@@ -148,7 +169,7 @@ def _first_row(lines: Sequence[str], sample: Sequence[str], dialect: Dialect) ->
     raise NotTraces("it holds no table of numbers.")
 
 
-def _frame(body: _Body, dialect: Dialect, width: int) -> pd.DataFrame:
+def _frame(body: _Body, dialect: Dialect, width: int, labels: set[int]) -> pd.DataFrame:
     rows = body.rows.count("\n")
     limits.check(width, limits.COLUMNS, "columns")
     limits.check(width * rows, limits.VALUES, "cells")
@@ -158,7 +179,7 @@ def _frame(body: _Body, dialect: Dialect, width: int) -> pd.DataFrame:
         decimal=dialect.decimal,
         header=None,
         names=range(width),
-        na_values=_NA,
+        na_values={j: ["", "NaN", "nan"] if j in labels else _NA for j in range(width)} if labels else _NA,
         keep_default_na=False,
         skipinitialspace=True,
         skip_blank_lines=False,
@@ -170,21 +191,21 @@ def _frame(body: _Body, dialect: Dialect, width: int) -> pd.DataFrame:
     return frame
 
 
-def _fill(grid: Grid, body: _Body, numeric: set[int], widths: Sequence[int]) -> None:
+def _fill(grid: Grid, body: _Body, numeric: set[int], labels: set[int], widths: Sequence[int]) -> None:
     dialect = grid.dialect
     if "\0" in body.rows:
         raise InputError("it is damaged: there are zero bytes among the numbers.")
     try:
-        frame = _frame(body, dialect, max(widths))
+        frame = _frame(body, dialect, max(widths), labels)
     except pd.errors.ParserError:
         widest = max(len(line.split(dialect.separator)) for line in body.lines())
         try:
-            frame = _frame(body, dialect, widest)
+            frame = _frame(body, dialect, widest, labels)
         except pd.errors.ParserError:
             raise InputError("a quotation mark is not closed on the line where it is opened.") from None
     columns, words = [], {}
     for j in range(frame.shape[1]):
-        column, is_word = _converted(frame[j], dialect, j in numeric)
+        column, is_word = _converted(frame[j], dialect, j in numeric, j in labels)
         columns.append(column)
         if is_word is not None and column.dtype != object and is_word.any():
             words[j] = is_word
@@ -207,7 +228,7 @@ def _fill(grid: Grid, body: _Body, numeric: set[int], widths: Sequence[int]) -> 
     grid.margin, grid.columns = min(filled), columns[min(filled) : max(filled) + 1]
 
 
-def _converted(cells: pd.Series, dialect: Dialect, numeric: bool) -> tuple[NDArray, NDArray | None]:
+def _converted(cells: pd.Series, dialect: Dialect, numeric: bool, label: bool) -> tuple[NDArray, NDArray | None]:
     """A column as floats or as text, and which of its cells are not numbers."""
     if cells.dtype.kind in "fiub":
         return cells.to_numpy(dtype=float), None
@@ -215,6 +236,8 @@ def _converted(cells: pd.Series, dialect: Dialect, numeric: bool) -> tuple[NDArr
     texts = [" ".join(str(cell).split()) for cell in distinct]
     truth = {"true": 1.0, "false": 0.0}
     numbers = [truth.get(text.lower(), dialect.number(text)) for text in texts]
+    if label:  # "none" is a condition, not a missing number
+        numbers = [None if text and not is_numeral(text) else n for text, n in zip(texts, numbers, strict=True)]
     is_word = np.array([number is None for number in numbers] + [False])[codes]
     if not numeric and is_word.any():
         return np.array([text or None for text in texts] + [None], dtype=object)[codes], is_word

@@ -128,6 +128,11 @@ def meaning(name: str) -> Meaning:
     return Meaning(None, label=text, unit=unit if inner else None)
 
 
+def is_label(name: str) -> bool:
+    """Whether a column of this name says which molecule or condition a row belongs to."""
+    return meaning(name).role in ("molecule", "condition") and words(name) != "id"
+
+
 def is_numbered_molecule(one: Meaning) -> bool:
     """Whether an otherwise unknown name is such as `trace 12`."""
     return one.role is None and bool(re.fullmatch(rf"({_MOLECULE}) \d+", one.label))
@@ -146,6 +151,11 @@ def is_summary(names: Sequence[str]) -> bool:
 def column_names(grid: Grid) -> list[str] | None:
     """The names of the grid's columns, from the lines just above it, or None if it has none."""
     rows = [row for line in grid.above[-4:] if (row := _cells(line, grid)) is not None]
+    for line in reversed(grid.above[:-4]):  # comments may stand between the names and the numbers
+        if any(meaning(name).role in CHANNELS for row in rows for name in row[:200]):
+            break
+        if (row := _cells(line, grid)) and len(row) > 1 and all(meaning(name).role for name in row[:200]):
+            rows.insert(0, row)
     if not rows:
         return None
     scores = [sum(meaning(name).role not in (None, "ignore") for name in row[:200]) for row in rows]
