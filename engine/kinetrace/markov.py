@@ -32,3 +32,23 @@ def free_energy(populations: NDArray) -> NDArray:
     """Each state's free energy above state 1, in kT."""
     logs = np.log(np.maximum(populations, 1e-300))
     return logs[..., :1] - logs
+
+
+def exponential(matrices: NDArray, directions: NDArray | None = None) -> NDArray:
+    """expm of each of the matrices (..., K, K), or with `directions` its Fréchet derivative along them.
+
+    By scaling and squaring, on the whole stack at once: SciPy's versions take one matrix at a time.
+    """
+    squarings = max(int(np.ceil(np.log2(4 * np.abs(matrices).sum(-1).max() + 1e-300))), 0)
+    small, eye = matrices / 2**squarings, np.eye(matrices.shape[-1])
+    value = np.broadcast_to(eye, small.shape)
+    slope = None if directions is None else np.zeros_like(directions)
+    for n in range(11, 0, -1):
+        if directions is not None:
+            slope = (directions @ value / 2**squarings + small @ slope) / n
+        value = eye + small @ value / n
+    for _ in range(squarings):
+        if slope is not None:
+            slope = slope @ value + value @ slope
+        value = value @ value
+    return value if slope is None else slope

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
-from scipy.signal import lfilter
 
 from kinetrace.errors import InputError
 from kinetrace.kernels.jumps import expose
@@ -195,6 +194,13 @@ def _bead(e: _Experiment, rms: NDArray, state: NDArray, rng: np.random.Generator
     """Positions (T, 2) that relax towards the anchor; state 0 is a stuck bead."""
     memory = np.concatenate([[0.2], np.exp(-e.frame_time / e.correlation_time)])
     step = np.concatenate([[_STUCK_RMS], rms]) * np.sqrt((1 - memory**2) / 2)
+    return tethered_motion(memory, step, state, rng)
+
+
+def tethered_motion(memory: NDArray, step: NDArray, state: NDArray, rng: np.random.Generator) -> NDArray:
+    """Positions (T, 2) with x[t] = memory · x[t − 1] + noise of deviation `step`, each (K,) and chosen by state (T,)."""
+    from scipy.signal import lfilter
+
     positions, last = rng.standard_normal((len(state), 2)) * step[state, None], np.zeros((1, 2))
     edges = [0, *(np.flatnonzero(np.diff(state)) + 1), len(state)]
     for begin, end in itertools.pairwise(edges):

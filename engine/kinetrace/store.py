@@ -3,7 +3,7 @@
 import json
 import os
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,12 +37,28 @@ def traces_of(source: xr.Dataset | xr.DataTree) -> xr.Dataset:
 
 def with_nodes(source: xr.Dataset | xr.DataTree, nodes: Mapping[str, xr.Dataset]) -> xr.DataTree:
     """A new tree in which these nodes replace any of the same path, along with what lay below those."""
-    kept = {
+    return xr.DataTree.from_dict(
+        {**_nodes_outside(source, nodes), **{f"/{path}": node for path, node in nodes.items()}}
+    )
+
+
+def without_nodes(source: xr.Dataset | xr.DataTree, paths: Collection[str]) -> xr.DataTree:
+    return xr.DataTree.from_dict(_nodes_outside(source, paths))
+
+
+def branch(result: xr.DataTree, path: str, under: str | None = None) -> dict[str, xr.Dataset]:
+    """A node and those below it, by path, as `with_nodes` takes them. `under` gives the branch another path."""
+    return {
+        (under or path) + node.path[len(path) + 1 :]: node.to_dataset(inherit=False) for node in result[path].subtree
+    }
+
+
+def _nodes_outside(source: xr.Dataset | xr.DataTree, paths: Collection[str]) -> dict[str, xr.Dataset]:
+    return {
         node.path: node.to_dataset(inherit=False)
         for node in as_result(source).subtree
-        if not any(f"{node.path}/".startswith(f"/{path}/") for path in nodes)
+        if not any(f"{node.path}/".startswith(f"/{path}/") for path in paths)
     }
-    return xr.DataTree.from_dict({**kept, **{f"/{path}": dataset for path, dataset in nodes.items()}})
 
 
 def described(settings: Mapping[str, Any], finding: str, notes: Iterable[str] = ()) -> dict[str, str]:

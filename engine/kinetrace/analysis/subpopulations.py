@@ -1,0 +1,199 @@
+"""`find_subpopulations`: whether the molecules fall into groups with different kinetics."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from kinetrace import arguments
+from kinetrace.analysis.conditions import condition_axes, fitted_conditions
+from kinetrace.analysis.fit_node import conjugate_variables, model_of, posterior_variables, signal_units, state_axes
+from kinetrace.analysis.rates import exposure_share, rate_notes, rate_problem, rate_variables, state_notes, with_bounds
+from kinetrace.analysis.verdicts import penalty
+from kinetrace.errors import InputError
+from kinetrace.inference.chain import Chain
+from kinetrace.inference.ensemble import Model
+from kinetrace.inference.kinetics import Rates
+from kinetrace.inference.layout import Conjugate, emission
+from kinetrace.inference.likelihood_fit import Z95
+from kinetrace.inference.mixture import Mixer, Mixture, fraction_errors
+from kinetrace.inference.priors import Priors
+from kinetrace.inference.steps import Steps, steps_of
+from kinetrace.running import Progress, Runner, in_threads
+from kinetrace.store import described, traces_of, with_nodes
+from kinetrace.traces import variable
+from kinetrace.words import figure, listed, plural
+
+_MOST_POPULATIONS = 8
+_FEWEST_TRACES, _LEAST_SHARE = 3, 0.02  # that make a population
+_HINT_TRACES = 600
+
+
+def find_subpopulations(
+    result: xr.DataTree,
+    states: int | None = None,
+    populations: int | Iterable[int] = range(1, 4),
+    *,
+    shared: bool = True,
+    exposure: float | str = "auto",
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> xr.DataTree:
+    """Fit mixtures of each number of subpopulations, and recommend one. Adds `/subpopulations`.
+
+    Args:
+        states: which fit's states to use; by default the recommended one's.
+        shared: a population has the same kinetics in every condition, and only its fraction changes. If False,
+            each condition's populations are then fitted to it alone, and get `condition_rate` too.
+        exposure: as for `estimate_rates`.
+    """
+    node, traces, runner = arguments.chosen_fit(result, states), traces_of(result), Runner(progress)
+    counts, share = arguments.counts(populations, "populations", _MOST_POPULATIONS), exposure_share(exposure)
+    steps, size = steps_of(traces), node.sizes["state"]
+    if size == 1:
+        raise InputError("Subpopulations differ in their kinetics, so they need a fit with at least two states.")
+    if len(steps) < counts[0]:
+        raise InputError(f"{plural(len(steps), 'trace')} cannot form {counts[0]} populations.")
+    names, member, notes = fitted_conditions(traces, steps)
+    if len(steps) < counts[-1]:
+        notes.append(f"With {plural(len(steps), 'trace')}, no more populations than that were tried.")
+        counts = [count for count in counts if count <= len(steps)]
+    runner.report(0.0, "Aligning the molecules")
+    problem = rate_problem(node, traces, runner)
+    overall, nodes = problem.overall(share), {}
+    mixer, chain, rng = (
+        Mixer(problem.model, member, Priors(steps).bounds(size), runner),
+        Chain(steps),
+        np.random.default_rng(seed),
+    )
+    if np.ptp(steps.step_time) > 0.02 * steps.step_time.min() and shared:
+        shared = False
+        notes.append("The frame times differ, so each condition's populations were fitted to it alone.")
+    mixture = mixer.single()
+    for count in range(1, counts[-1] + 1):
+        runner.report(0.1 + 0.9 * (count - 1) ** 2 / counts[-1] ** 2, f"Fitting {plural(count, 'population')}")
+        mixture = _sorted(mixer.refined(chain, mixer.split(mixture, rng) if count > 1 else mixture))
+        if count not in counts:
+            continue
+        final, priors = (mixture, mixture.priors[None]) if shared else _per_condition(mixer, steps, mixture)
+        weights = list(final.membership.T + 1e-12)
+        each = in_threads(lambda own: problem.solve_like(overall, own, memberships=True), weights)
+        nodes[count] = _node(final, priors, each, names, member, steps, traces)
+        if not shared:
+            by_condition = [own * (member == c) for c in range(len(names)) for own in weights]
+            each = in_threads(lambda own: problem.solve_like(overall, own, memberships=True), by_condition)
+            rate = np.stack([rates.rate for rates in each], 1).reshape(3, len(names), count, size, size)
+            dims, unit = ["condition", *nodes[count]["rate"].dims], nodes[count]["rate"].attrs["units"]
+            nodes[count].update(with_bounds("condition_rate", dims, rate, "rate in the condition", unit))
+    best, reason = _recommend(nodes, size, len(steps), len(names), shared)
+    settings = {"states": size, "populations": counts, "shared": shared, "exposure": exposure, "seed": seed}
+    overview = xr.Dataset(
+        {"elbo": variable("n_populations", [own.attrs["elbo"] for own in nodes.values()], "evidence (ELBO)", "nats")},
+        {"n_populations": variable("n_populations", counts, "number of populations")},
+        {"recommended": best, "reason": reason, "states": size, "exposure": overall.exposure}
+        | described(settings, reason, state_notes(node) + notes),
+    )
+    runner.report(1.0, "Subpopulations fitted")
+    return with_nodes(result, {"subpopulations": overview, **{f"subpopulations/M{m}": own for m, own in nodes.items()}})
+
+
+def suggests_subpopulations(node: xr.Dataset, steps: Steps) -> bool:
+    """A quick look at whether the traces' posteriors scatter in a way that one prior cannot describe."""
+    size = node.sizes["state"]
+    if size == 1 or len(steps) < 30 or node.attrs["method"] != "eb":
+        return False
+    model, rng = model_of(node, steps), np.random.default_rng(0)
+    rows = np.sort(rng.permutation(len(steps))[:_HINT_TRACES])
+    mixer = Mixer(
+        Model.of(model.prior, model.stats[rows]), np.zeros(len(rows), int), Priors(steps).bounds(size), Runner()
+    )
+    one = mixer.on_statistics(np.ones((len(rows), 1)), 3)
+    return bool(mixer.split(one, rng, passes=10).elbo - one.elbo > penalty(size**2 + 1, len(rows)))
+
+
+def _sorted(mixture: Mixture) -> Mixture:
+    """Populations in the order of their mean state."""
+    seen = np.einsum("nm,mnk->mk", mixture.membership, emission(mixture.stats)[:, :, 0]) + 1e-12
+    return mixture.reordered(np.argsort(seen @ np.arange(seen.shape[1]) / seen.sum(1)))
+
+
+def _per_condition(mixer: Mixer, steps: Steps, common: Mixture) -> tuple[Mixture, NDArray]:
+    """Each condition's own mixture, started from the common one so that populations keep their meaning."""
+    stats, membership, parts = common.stats.copy(), common.membership.copy(), []
+    for c in range(len(common.fractions)):
+        rows = np.flatnonzero(mixer.condition == c)
+        own = Mixer(mixer.model, np.zeros(len(rows), int), mixer.bounds, mixer.runner)
+        start = Mixture(common.priors, common.stats[:, rows], common.fractions[[c]], common.membership[rows], -np.inf)
+        parts.append(own.refined(Chain(steps.subset(rows)), start))
+        stats[:, rows], membership[rows] = parts[-1].stats, parts[-1].membership
+    fractions, elbo = np.vstack([part.fractions for part in parts]), sum(part.elbo for part in parts)
+    joined = Mixture(common.priors, stats, fractions, membership, elbo, all(part.converged for part in parts))
+    return joined, np.array([part.priors for part in parts])
+
+
+def _node(
+    mixture: Mixture,
+    priors: NDArray,
+    each: Sequence[Rates],
+    names: list[str],
+    member: NDArray,
+    steps: Steps,
+    traces: xr.Dataset,
+) -> xr.Dataset:
+    """`priors` is (1 or conditions, M, P). Each trace's stored posterior is that under its likeliest population."""
+    count, size, likeliest = len(mixture.priors), len(each[0].visited), mixture.membership.argmax(1)
+    priors = np.broadcast_to(priors, (len(names), *priors.shape[1:]))
+    notes = [f"Population {m}: {note}" for m, rates in enumerate(each, 1) for note in rate_notes(rates, steps)]
+    if not mixture.converged:
+        notes.append("This mixture did not converge, as is usual where there are more populations than the data holds.")
+    dims = ["condition", "population"]
+    variables = {
+        "membership": variable(
+            ("trace", "population"), steps.to_traces(mixture.membership, traces), "probability (NaN if not fitted)"
+        ),
+        "assigned": variable(
+            "trace", steps.to_traces(likeliest + 1, traces, 0), "likeliest population; 0 if not fitted"
+        ),
+        **with_bounds("fraction", dims, _fractions(mixture, member, size), "fraction of molecules"),
+        **rate_variables(each, "population", steps, traces),
+        **conjugate_variables("prior", dims, Conjugate.of(priors), steps, signal_units(traces)),
+        **posterior_variables(
+            priors[member, likeliest], mixture.stats[likeliest, np.arange(len(steps))], steps, traces
+        ),
+    }
+    coords = state_axes(size) | condition_axes(names)
+    coords["population"] = variable("population", np.arange(1, count + 1), "population")
+    attrs = {"elbo": mixture.elbo + steps.log_jacobian.sum(), "converged": int(mixture.converged)}
+    return xr.Dataset(variables, coords, attrs | {"notes": "\n".join(notes)})
+
+
+def _fractions(mixture: Mixture, member: NDArray, size: int) -> NDArray:
+    """(3, C, M): Wilson's interval, for as many sure assignments as would give the same standard error."""
+    p, traces = mixture.fractions, np.bincount(member)[:, None]
+    if p.shape[1] == 1:
+        return np.ones((3, *p.shape))
+    sure = np.minimum((p * (1 - p) + 1 / traces) / fraction_errors(mixture, member, size) ** 2, traces)
+    sure = np.where(np.minimum(p, 1 - p) * traces < 1, np.maximum(sure, traces / 2), sure)
+    centre, reach = p + Z95**2 / (2 * sure), Z95 * np.sqrt(p * (1 - p) / sure + Z95**2 / (4 * sure**2))
+    return np.clip([p, *((centre + sign * reach) / (1 + Z95**2 / sure) for sign in (-1, 1))], 0, 1)
+
+
+def _recommend(nodes: dict[int, xr.Dataset], size: int, traces: int, conditions: int, shared: bool) -> tuple[int, str]:
+    numbers = size**2 * (1 if shared else conditions) + conditions
+    score = {m: node.attrs["elbo"] - penalty(m * numbers, traces) for m, node in nodes.items()}
+    members = {m: np.nansum(node["membership"].values, 0) for m, node in nodes.items()}
+    sound = [m for m in nodes if m == 1 or members[m].min() >= max(_FEWEST_TRACES, _LEAST_SHARE * traces)]
+    best = max(sound, key=score.__getitem__) if sound else min(nodes)
+    smaller, larger = [m for m in nodes if m < best], [m for m in nodes if m > best]
+    text = "1 population: the molecules look alike."
+    if best > 1:
+        text = f"{best} populations, of {listed(f'{100 * n / traces:.0f} %' for n in members[best])} of the molecules."
+    if smaller:
+        gain = nodes[best].attrs["elbo"] - nodes[smaller[-1]].attrs["elbo"]
+        text += f" That gains {figure(gain, 2)} nats of evidence over {smaller[-1]}."
+    if not larger:
+        return best, f"{text} No larger number was tried."
+    if score[larger[0]] > score[best]:
+        return best, f"{text} With {larger[0]}, one holds too few molecules to count."
+    return best, f"{text} With {larger[0]} the evidence gains no more than chance would give."
