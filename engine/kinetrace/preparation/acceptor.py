@@ -98,7 +98,7 @@ def find_bleaching(
         if len(one.values) == 0:
             continue
         visits, chances = _expect(one, model, watched)
-        if chances[0, -1] > 0.01:
+        if chances[0, -1] > 0.01 and visits.exits[beside | at_level].sum() > 0.3:
             # Each molecule's levels differ a little from the population's; its completed visits show where they are.
             own = visits.exits + 10 * model.entry
             chances = _expect(one, replace(model, entry=own / own.sum()), watched)[1]

@@ -13,7 +13,7 @@ from kinetrace.preparation.findings import DARK, WILD, Findings, Report, counted
 from kinetrace.preparation.lasers import common_steps, outside_checks
 from kinetrace.preparation.light import Light
 from kinetrace.preparation.settings import Settings
-from kinetrace.preparation.steps import noise_of, running_mean, spread_of
+from kinetrace.preparation.steps import noise_of, ranked, running_mean
 from kinetrace.preparation.wild import flashes, glitches, is_efficiency, wild_efficiencies
 
 
@@ -67,7 +67,8 @@ def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
     _follow_lasers(traces, floor, s, found.notes)
     donor_dark = [_follow_donor(trace, floor, typical, scaled) for trace in traces]
     if s.bleaching or s.dark:
-        _follow_direct(traces, floor, found.notes)
+        if "acceptor_direct" in raw:
+            _follow_direct(traces, floor, found.notes)
         rest = [i for i, t in enumerate(traces) if not t.acceptor_known and (scaled or t.light is not None)]
         verdict = _follow_acceptor([traces[i] for i in rest], raw["keep"].values[rest], floor, s, report)
         found.notes += _acceptor_notes(verdict, s)
@@ -94,6 +95,7 @@ def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
 
 def _floor(traces: list[_Trace], notes: list[str]) -> NDArray:
     """What the donor and acceptor channels read without light."""
+    traces = traces[:: 1 + len(traces) // 300]  # a few hundred are enough to show it
     pairs = [(trace.channels.donor, trace.channels.acceptor) for trace in traces]
     floor = lights.background_left([trace.light for trace in traces], pairs)
     if floor is None:
@@ -132,8 +134,9 @@ def _follow_lasers(traces: list[_Trace], floor: NDArray, s: Settings, notes: lis
 
 def _trim(trace: _Trace) -> None:
     """Once both dyes have had their say, the crop may begin or end in darkness, or hold little else."""
-    frames = np.flatnonzero(np.isfinite(trace.signal) | trace.dark)
-    _crop_to_light(trace, frames, trace.dark[frames], "no acceptor")
+    if trace.dark[trace.start : trace.stop].any():
+        frames = np.flatnonzero(np.isfinite(trace.signal) | trace.dark)
+        _crop_to_light(trace, frames, trace.dark[frames], "no acceptor")
 
 
 def _follow_donor(trace: _Trace, floor: NDArray, typical: float, scaled: bool) -> NDArray:
@@ -246,12 +249,12 @@ def _steady_efficiency(trace: _Trace, live: NDArray, floor: NDArray) -> NDArray:
         return trace.signal[live]
     frames = trace.light.frames
     smooth = running_mean(trace.total[frames], 50, trace.light.steps)[np.searchsorted(frames, live)] - floor.sum()
-    smooth = np.maximum(smooth, max(0.2 * np.median(smooth), 1e-100))
+    smooth = np.maximum(smooth, max(0.2 * ranked(smooth, 0.5), 1e-100))
     gain = (trace.channels.acceptor[live] - floor[1]) / smooth
     loss = 1 - (trace.channels.donor[live] - floor[0]) / smooth
     # The mix of the two estimates with the least noise, from var(a − b) = var(a) + var(b) − 2 cov(a, b).
-    a, b, apart = (spread_of(np.diff(np.clip(values, -10, 10))) ** 2 for values in (gain, loss, gain - loss))
-    weight = float(np.clip(0.5 + (b - a) / (2 * apart), 0.5, 1)) if apart > 1e-12 else 1.0
+    a, b, apart = (noise_of(values.clip(-10, 10)) ** 2 for values in (gain, loss, gain - loss))
+    weight = min(max(0.5 + (b - a) / (2 * apart), 0.5), 1.0) if apart > 1e-12 else 1.0
     return weight * gain + (1 - weight) * loss
 
 

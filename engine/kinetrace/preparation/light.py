@@ -40,6 +40,8 @@ def measure(intensity: NDArray) -> Light | None:
 def brightness(steps: Plateaus, floor: float) -> float:
     """The usual height above the floor while the dye is on, however much of the trace is dark."""
     height, lengths = np.maximum(steps.levels - floor, 0), steps.lengths
+    if len(height) == 1:
+        return float(height[0])
     lasting = lengths >= 5
     if not lasting.any() or height[lasting].max() == 0:
         return weighted_median(height, lengths * height)

@@ -23,7 +23,7 @@ class Plateaus:
 
     def per_frame(self, values: NDArray | None = None) -> NDArray:
         """The levels, or any other value of each plateau, repeated for each of its frames."""
-        return np.repeat(self.levels if values is None else values, self.lengths)
+        return (self.levels if values is None else values).repeat(self.lengths)
 
 
 def noise_of(values: NDArray) -> float:
@@ -35,19 +35,25 @@ def spread_of(deviations: NDArray) -> float:
     """The RMS of deviations from 0, without outliers. Unlike a median, it is smooth for small photon counts."""
     if len(deviations) == 0:
         return 0.0
-    size = np.abs(deviations)
-    rank = int(0.75 * (len(size) - 1) + 0.5)
-    usual = size[size <= 3 / 1.15 * np.partition(size, rank)[rank]]  # within 3 standard deviations, if normal
-    return float(np.sqrt(np.mean(usual * usual))) / 0.987
+    squares = deviations * deviations
+    usual = squares[squares <= (3 / 1.15) ** 2 * ranked(squares, 0.75)]  # within 3 standard deviations, if normal
+    return float(usual.sum() / len(usual)) ** 0.5 / 0.987
+
+
+def ranked(values: NDArray, share: float) -> float:
+    """The value nearest to a quantile. On short traces, `np.quantile` spends most of its time on other things."""
+    rank, ordered = int(share * (len(values) - 1) + 0.5), values.copy()
+    ordered.partition(rank)
+    return float(ordered[rank])
 
 
 def plateaus(values: NDArray, noise: float) -> Plateaus:
     """The staircase that fits best when each step has to earn its place against noise of this size."""
     count = len(values)
     spare = min(2, (count - 1) // 4)
-    ranked = np.partition(values, [spare, count - 1 - spare])
-    high = ranked[count - 1 - spare]
-    low = max(ranked[0], 2 * ranked[spare] - high)
+    ordered = np.partition(values, [spare, count - 1 - spare])
+    high = ordered[count - 1 - spare]
+    low = max(ordered[0], 2 * ordered[spare] - high)
     if not high > low:
         return Plateaus(np.array([0, count]), np.array([high]))
     noise = max(noise, (high - low) / _GRID)
@@ -74,6 +80,6 @@ def running_mean(values: NDArray, reach: int, within: Plateaus | None = None) ->
 
 def weighted_median(values: NDArray, weights: NDArray) -> float:
     """The value below which half of the weight lies."""
-    order = np.argsort(values)
-    sums = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(sums, sums[-1] / 2)]])
+    order = values.argsort()
+    sums = weights[order].cumsum()
+    return float(values[order[sums.searchsorted(sums[-1] / 2)]])

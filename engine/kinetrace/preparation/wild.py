@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.preparation.corrections import LARGEST
-from kinetrace.preparation.steps import noise_of, spread_of
+from kinetrace.preparation.steps import noise_of, ranked, spread_of
 
 
 def is_efficiency(values: NDArray) -> bool:
@@ -14,7 +14,10 @@ def is_efficiency(values: NDArray) -> bool:
 
 def wild_efficiencies(signal: NDArray, good: NDArray) -> NDArray[np.bool_]:
     """Efficiencies further outside 0 to 1 than the noise of the `good` frames can carry them."""
-    margin = np.clip(4 * noise_of(np.clip(signal[good], -10, 10)), 0.25, 1.0)
+    outside = (signal < -0.25) | (signal > 1.25)
+    if not outside.any():
+        return outside
+    margin = min(max(4 * noise_of(signal[good].clip(-10, 10)), 0.25), 1.0)
     return (signal < -margin) | (signal > 1 + margin)
 
 
@@ -23,7 +26,9 @@ def flashes(total: NDArray, good: NDArray) -> NDArray[np.bool_]:
     values = total[good]
     if len(values) < 10:
         return np.zeros(len(total), bool)
-    top = np.quantile(values, 0.9, method="lower")
+    top = ranked(values, min(max(1 - 10 / len(values), 0.85), 0.995))
+    if not (total > top + abs(top)).any():
+        return np.zeros(len(total), bool)
     return _brief(total > top + max(abs(top), 10 * spread_of(np.diff(values))), 2)
 
 
