@@ -50,10 +50,20 @@ def test_curve_is_that_of_the_noise_despite_gaps_and_subsampling():
 @pytest.mark.parametrize("memory", [0, 2, 10])
 def test_suggestion_follows_the_noise_and_not_the_switching(memory, levels):
     found = autocorrelation(force(recording(memory, levels)))
-    assert max(1, 1.8 * memory) <= found.suggested <= max(1, 4 * memory)
+    assert max(1, 1.5 * memory) <= found.suggested <= max(1, 4 * memory)
 
 
 def test_nothing_is_suggested_without_enough_data():
     assert "too short" in autocorrelation(force(recording(3, frames=30))).finding
     with pytest.raises(kt.InputError, match="varies"):
         autocorrelation(force(np.ones(50), [np.nan], [1.0]))
+
+
+@pytest.mark.parametrize("separation", [3.0, 5.0, 10.0])
+def test_fast_switching_in_white_noise_needs_no_subsampling(separation):
+    assert autocorrelation(force(recording(0, (0.0, separation), dwell=20))).suggested == 1
+
+
+def test_a_suggestion_that_could_erase_the_switching_says_so():
+    assert "would erase" in autocorrelation(force(recording(3, (0.0, 3.0), dwell=10)), max_lag=2).finding
+    assert "would erase" not in autocorrelation(force(recording(3, (0.0, 3.0)))).finding

@@ -108,7 +108,7 @@ def find_bleaching(
             stop -= 1  # a blink that runs into the bleaching is part of it
         stops[i] = min(stop * one.bin, stops[i])
         blinks[i] = np.repeat(off & (chances[1] > chances[0]), one.bin)[: len(blinks[i])]
-    return Verdict(stops, blinks, level if seen else None, bool(seen and not blinking and share > 0.05), doubted)
+    return Verdict(stops, blinks, level if seen else None, bool(seen and not blinking and share > 0.01), doubted)
 
 
 def _binned(values: NDArray) -> _Series:

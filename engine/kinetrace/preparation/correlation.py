@@ -12,7 +12,7 @@ from kinetrace.preparation.settings import whole
 from kinetrace.preparation.steps import spread_of
 from kinetrace.traces import in_crop, variable, visible
 
-_MOST_PAIRS = 300_000
+_MOST_PAIRS = 150_000
 _FEWEST_PAIRS = 100
 
 
@@ -42,8 +42,11 @@ def autocorrelation(traces: xr.Dataset | xr.DataTree, max_lag: int | None = None
     frame_time = float(given.attrs.get("frame_time", np.nan))
     if suggested > 1 and np.isfinite(frame_time):
         finding += f" That is one frame every {suggested * frame_time:.3g} s."
+    curve = _curve(series, max(reach, suggested))
+    if suggested > 1 and curve[suggested] < 0.3:
+        finding += " No slower switching shows, so this may be fast switching, which subsampling would erase."
     return xr.Dataset(
-        {"autocorrelation": variable("lag", _curve(series, reach), "autocorrelation of the signal")},
+        {"autocorrelation": variable("lag", curve[: reach + 1], "autocorrelation of the signal")},
         coords={"lag": variable("lag", np.arange(reach + 1), "lag", "frames")},
         attrs={"suggested": suggested, "finding": finding, "frame_time": frame_time},
     )
@@ -78,7 +81,7 @@ def _suggestion(series: list[NDArray]) -> tuple[int, str]:
                 1,
                 "The traces are too short to show when the noise loses its memory, so no subsampling is suggested.",
             )
-        near, middle, far = (spread_of(values) ** 2 for values in differences)
+        near, middle, far = (_central_variance(values) for values in differences)
         slope = max(far - middle, 0) / 2
         remaining = middle - slope - near  # the noise covariance that is left at this lag
         error = 2 * np.sqrt(lag / sum(map(len, series)))
@@ -93,6 +96,18 @@ def _suggestion(series: list[NDArray]) -> tuple[int, str]:
     if lag == 1:
         return 1, "The noise is about uncorrelated from one frame to the next, so every frame can be used."
     return lag, f"The noise within a state is correlated over about {lag} frames, so use 1 frame in {lag}."
+
+
+def _central_variance(differences: NDArray) -> float:
+    """The variance of the central peak alone: weighting a normal distribution by its own shape halves its variance."""
+    squares, variance = differences**2, spread_of(differences) ** 2
+    for _ in range(6):
+        if variance == 0:
+            break
+        weights = np.exp(-np.minimum(squares / (2 * variance), 50))
+        narrowed = np.sum(weights * squares) / weights.sum()
+        variance = float(1 / max(1 / max(narrowed, 1e-300) - 1 / variance, 0.5 / variance))
+    return variance
 
 
 def _differences(series: list[NDArray], lag: int) -> NDArray:
