@@ -1,5 +1,6 @@
 """States, rates and subpopulations from single-molecule traces."""
 
+from kinetrace import summary
 from kinetrace.analysis.blur import clean_blur, use_cleaned
 from kinetrace.analysis.conditions import compare_conditions
 from kinetrace.analysis.fitting import fit
@@ -10,6 +11,9 @@ from kinetrace.analysis.spurious import separate_spurious
 from kinetrace.analysis.subpopulations import find_subpopulations
 from kinetrace.errors import Cancelled, InputError
 from kinetrace.io import load
+from kinetrace.io.export import export
+from kinetrace.samples import sample
+from kinetrace.summary.tables import tables
 from kinetrace.preparation import prepare
 from kinetrace.simulate import simulate
 from kinetrace.store import open_result, save
@@ -23,6 +27,7 @@ __all__ = [
     "clean_blur",
     "compare_conditions",
     "estimate_rates",
+    "export",
     "find_subpopulations",
     "fit",
     "fit_each",
@@ -30,9 +35,12 @@ __all__ = [
     "load",
     "open_result",
     "prepare",
+    "sample",
     "sample_posterior",
     "save",
     "separate_spurious",
     "simulate",
+    "summary",
+    "tables",
     "use_cleaned",
 ]

@@ -3,11 +3,14 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, TypeVar
+
+from numba.core import event
 
 from kinetrace.errors import Cancelled
 
@@ -38,6 +41,27 @@ def in_threads(function: Callable[..., T], items: Iterable[Any]) -> list[T]:
     if len(items) < 2 or getattr(_local, "inside", False) or thread_count() == 1:
         return [function(item) for item in items]
     return list(_pool(thread_count(), os.getpid()).map(function, items))
+
+
+@contextmanager
+def watching_compiler(tell: Callable[[bool], None]) -> Iterator[None]:
+    """Call `tell(True)` when a kernel starts to compile, which happens once after installing, and False after."""
+
+    class Listener(event.Listener):
+        depth = 0
+
+        def on_start(self, _: Any) -> None:
+            self.depth += 1
+            if self.depth == 1:
+                tell(True)
+
+        def on_end(self, _: Any) -> None:
+            self.depth = max(self.depth - 1, 0)
+            if self.depth == 0:
+                tell(False)
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 @dataclass(frozen=True)

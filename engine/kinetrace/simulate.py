@@ -198,7 +198,7 @@ def _bead(e: _Experiment, rms: NDArray, state: NDArray, rng: np.random.Generator
 
 
 def tethered_motion(memory: NDArray, step: NDArray, state: NDArray, rng: np.random.Generator) -> NDArray:
-    """Positions (T, 2) with x[t] = memory · x[t − 1] + noise of deviation `step`, each (K,) and chosen by state (T,)."""
+    """Positions (T, 2) with x[t] = memory · x[t − 1] + step · noise. Both are (K,), and picked by state (T,)."""
     from scipy.signal import lfilter
 
     positions, last = rng.standard_normal((len(state), 2)) * step[state, None], np.zeros((1, 2))

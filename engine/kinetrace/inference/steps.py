@@ -81,7 +81,7 @@ class Steps:
     def height(self, level: NDArray, variance: NDArray) -> NDArray:
         """What states are sorted and shown by, in the signal's units: the level, or a bead's RMS excursion."""
         if self.kind == "tpm":
-            return self.scale * np.sqrt(2 * variance / np.maximum(1 - level**2, 1e-4))
+            return self.scale * bead_rms(level, variance)
         return self.centre + self.scale * level
 
     def frames(self) -> NDArray:
@@ -105,6 +105,11 @@ class Steps:
         out = np.full((traces.sizes["trace"], *values.shape[1:]), fill, values.dtype)
         out[self.trace] = values
         return out
+
+
+def bead_rms(memory: NDArray, variance: NDArray) -> NDArray:
+    """The RMS excursion in the plane of x[t] = memory · x[t − 1] + noise. A bead that drifts gets a very large one."""
+    return np.sqrt(2 * variance / np.maximum(1 - memory**2, 1e-4))
 
 
 def ranges(starts: NDArray, lengths: NDArray, stride: int = 1) -> NDArray:

@@ -31,7 +31,7 @@ def shared(function: Callable[..., Any]) -> Any:
 
 
 def unrolled(function: Callable[..., Any]) -> Any:
-    """A helper of (K, C, ...) with its own copy of the loops for each usual K on scalar data, which is twice as fast."""
+    """A helper of (K, C, ...) that gets an unrolled copy for each usual K on scalar data. That is twice as fast."""
     body = inlined(function)
 
     def dispatch(K: int, C: int, *rest: Any) -> Any:

@@ -1,0 +1,57 @@
+"""What each step found, in words."""
+
+import numpy as np
+import xarray as xr
+
+from kinetrace.store import as_result
+from kinetrace.traces import condition_order
+from kinetrace.words import figure, plural
+
+STEPS = (
+    "fit",
+    "per_trace/vb",
+    "per_trace/ml",
+    "rates",
+    "conditions",
+    "subpopulations",
+    "blur",
+    "posterior",
+    "factorial",
+)
+
+
+def findings(result: xr.DataTree | xr.Dataset) -> dict[str, tuple[str, list[str]]]:
+    """For each node that a step made, by path: its finding in a sentence or two, and its caveats."""
+    tree = as_result(result)
+    found = {"traces": _about_traces(tree["traces"].to_dataset())}
+    for path in STEPS:
+        if f"/{path}" in tree.groups:
+            attrs = tree[path].attrs
+            notes = attrs["notes"].splitlines()
+            if path == "subpopulations":
+                notes += tree[f"{path}/M{attrs['recommended']}"].attrs["notes"].splitlines()
+            found[path] = attrs["finding"], notes
+    return found
+
+
+def shown_states(result: xr.DataTree) -> int:
+    """The number of states that later steps were run with, or else the recommended one."""
+    later = [result[path] for path in ("rates", "conditions", "subpopulations", "posterior") if path in result.children]
+    return int(later[0].attrs["states"] if later else result["fit"].attrs["recommended"])
+
+
+def _about_traces(traces: xr.Dataset) -> tuple[str, list[str]]:
+    times, conditions = traces["trace_frame_time"].values, len(condition_order(traces))
+    text = f"{plural(traces.sizes['trace'], 'trace')}, {plural(traces.sizes['frame'], 'frame')}"
+    text += f", {conditions} conditions" if conditions > 1 else ""
+    notes = [*traces.attrs.get("notes", "").splitlines(), *traces.attrs.get("prepare_notes", "").splitlines()]
+    if np.isnan(times).any():
+        text += "."
+        notes.append("The frame time is not known, so rates will be per frame. Give it to get rates per second.")
+    else:
+        text += f", {' to '.join(dict.fromkeys(figure(value) for value in (times.min(), times.max())))} s per frame."
+    if "finding" in traces.attrs:
+        text += f" In use: {traces.attrs['finding']}."
+    if "uncleaned_signal" in traces:
+        notes.append("The signal has been cleaned of blur. Rates are more accurate from the raw signal.")
+    return text, notes

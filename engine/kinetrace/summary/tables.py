@@ -1,0 +1,213 @@
+"""A result as plain tables."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from kinetrace.store import as_result
+from kinetrace.summary.findings import shown_states
+from kinetrace.words import figure, with_interval
+
+_STATE = {"level": "level", "noise": "noise", "occupancy": "occupancy", "lifetime": "lifetime"}
+_STATE |= {"equilibrium": "equilibrium population", "free_energy": "free energy"}
+_BEAD = {"rms": "RMS", "correlation_time": "correlation time", "K": "K", "B": "B"}
+_POSITIVE = re.compile(r"(rate|ratio|lifetime)\b")
+_MORE_DATA = (2, 4, 10)
+
+
+def tables(result: xr.DataTree | xr.Dataset, states: int | None = None) -> dict[str, pd.DataFrame]:
+    """Every table that the result has, by name. A column "x" with an interval is followed by "x low" and "x high".
+
+    Args:
+        states: which fit's states to list; by default those that later steps used, or else the recommended ones.
+    """
+    tree = as_result(result)
+    parts = [tables_of(tree, path, states if path == "fit" else None) for path in tree.children]
+    return {name: table for part in parts for name, table in part.items()}
+
+
+def tables_of(tree: xr.DataTree, path: str, number: int | None = None) -> dict[str, pd.DataFrame]:
+    """The tables of one of the root's children. `number` picks the states of a fit, or the populations."""
+    node = tree[path].to_dataset()
+    match path:
+        case "traces":
+            columns = {"name": "name", "condition": "condition", "keep": "kept", "length": "frames"}
+            columns |= {"frames_used": "frames used", "snr": "signal to noise", "correlation": "D-A correlation"}
+            columns |= {"bleach_steps": "bleach steps", "stoichiometry": "stoichiometry", "rejected": "rejected"}
+            return {"traces": _table(node, ["trace"], columns, units=False), "files": _files(node)}
+        case "fit":
+            own = tree[f"fit/K{number or shown_states(tree)}"].to_dataset()
+            columns = {"verdict": "verdict"} | (_BEAD if "rms" in own else {"level": "level", "noise": "noise"})
+            columns |= {"level_spread": "spread between molecules", "occupancy": "occupancy"}
+            columns |= {"seen_in": "share of traces", "frame_lifetime": "frame-to-frame lifetime"}
+            evidence = _table(
+                node, ["n_states"], {"elbo": "evidence", "k_eff": "effective states", "converged": "converged"}
+            )
+            evidence["verdicts"] = [", ".join(tree[f"fit/K{k}"]["verdict"].values) for k in node["n_states"].values]
+            return {"states": _table(own, ["state"], columns), "evidence": evidence}
+        case "rates":
+            return {"rates": _pairs(node, [], {"rate": "rate"}), "lifetimes": _table(node, ["state"], _STATE)}
+        case "conditions":
+            columns = {
+                "rate": "rate",
+                "rate_ratio": "ratio to reference",
+                "p_value": "adjusted p",
+                "changed": "changed",
+            }
+            return {
+                "condition_rates": _pairs(node, ["condition"], columns),
+                "condition_states": _table(node, ["condition", "state"], {"n_traces": "traces"} | _STATE),
+            }
+        case "subpopulations":
+            return _populations(tree, tree[f"{path}/M{number or node.attrs['recommended']}"].to_dataset())
+        case "blur":
+            return {"blur": _table(node, ["stage"], {"through_share": "share of transitions via a middle state"})}
+        case "posterior":
+            return {"posterior": _posterior(node), "more_data": _more_data(node)}
+        case "per_trace":
+            return {f"per_trace_{name}": _each(tree, own.to_dataset()) for name, own in tree[path].children.items()}
+        case "factorial":
+            own = tree["per_trace/vb"].to_dataset().assign(name=tree["traces"]["name"].variable)
+            own = own.assign({name: node[name] for name in ("genuine", "lifetime", "lifetime_low", "lifetime_high")})
+            columns = {"name": "name", "genuine": "genuine", **_BEAD, "occupancy": "occupancy", "lifetime": "lifetime"}
+            rates = _pairs(node.assign(name=own["name"]), ["trace"], {"name": "name", "rate": "rate"})
+            return {
+                "bead_states": _filled(_table(own, ["trace", "state"], columns), "K"),
+                "bead_rates": _filled(rates, "rate"),
+            }
+    return {}
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """The table as text, with each interval beside its value and only the digits that it supports."""
+    shown = {}
+    for name in map(str, table.columns):
+        column = table[name]
+        if f"{name} low" in table:
+            rows = zip(column, table[f"{name} low"], table[f"{name} high"], strict=True)
+            shown[name] = [with_interval(*row, positive=bool(_POSITIVE.match(name))) for row in rows]
+        elif name.endswith((" low", " high")) and name.rsplit(" ", 1)[0] in table:
+            continue
+        elif column.dtype.kind == "f":
+            shown[name] = [f"{value:.1f}" if name.startswith("evidence") else figure(value) for value in column]
+        else:
+            shown[name] = [("no", "yes")[value] if column.dtype.kind == "b" else str(value) for value in column]
+    return pd.DataFrame(shown)
+
+
+def _table(node: xr.Dataset, dims: Sequence[str], columns: Mapping[str, str], units: bool = True) -> pd.DataFrame:
+    """One row for each point of `dims`. Traces are numbered from 1, and absent variables are passed over."""
+    sizes = {dim: node.sizes[dim] for dim in dims}
+    titles = {"n_states": "states", "to_state": "to state"}
+    data = {}
+    for dim in dims:
+        labels = node[dim].variable if dim in node.coords else xr.Variable(dim, np.arange(1, sizes[dim] + 1))
+        data[titles.get(dim, dim)] = labels.set_dims(sizes).values.ravel()
+    for name, title in columns.items():
+        for suffix in ("", "_low", "_high"):
+            if name + suffix in node:
+                unit = node[name].attrs.get("units", "1") if units else "1"
+                header = title + ("" if unit == "1" else f" ({unit})") + suffix.replace("_", " ")
+                data[header] = node[name + suffix].variable.set_dims(sizes).values.ravel()
+    return pd.DataFrame(data)
+
+
+def _pairs(node: xr.Dataset, lead: Sequence[str], columns: Mapping[str, str]) -> pd.DataFrame:
+    table = _table(node, [*lead, "state", "to_state"], columns).rename(columns={"state": "from state"})
+    return table[table["from state"] != table["to state"]].reset_index(drop=True)
+
+
+def _filled(table: pd.DataFrame, title: str) -> pd.DataFrame:
+    """Without the rows that only pad a trace out to the most states."""
+    column = next(name for name in table.columns if name.split(" (")[0] == title)
+    return table[table[column].notna()].reset_index(drop=True)
+
+
+def _files(traces: xr.Dataset) -> pd.DataFrame:
+    files = json.loads(traces.attrs.get("files", "[]"))
+    keys = [
+        "file",
+        "status",
+        "format",
+        "columns",
+        "traces",
+        "frames",
+        "frame_time",
+        "frame_time_from",
+        "note",
+        "sha256",
+    ]
+    table = pd.DataFrame([own | {"columns": ", ".join(own.get("columns") or [])} for own in files], columns=keys)
+    table = table.astype({"frame_time": float}).fillna({key: "" for key in keys if key != "frame_time"})
+    return table.rename(columns={"frame_time": "frame time (s)", "frame_time_from": "frame time from"})
+
+
+def _populations(tree: xr.DataTree, node: xr.Dataset) -> dict[str, pd.DataFrame]:
+    named = node.assign(name=tree["traces"]["name"].variable)
+    membership = _table(named, ["trace"], {"name": "name", "assigned": "population"})
+    for m in node["population"].values:
+        membership[f"probability of {m}"] = node["membership"].sel(population=m).values
+    found = {
+        "fractions": _table(node, ["condition", "population"], {"fraction": "fraction"}),
+        "population_rates": _pairs(node, ["population"], {"rate": "rate"}),
+        "population_states": _table(node, ["population", "state"], _STATE),
+        "membership": membership,
+    }
+    if "condition_rate" in node:
+        found["rates_by_condition"] = _pairs(node, ["condition", "population"], {"condition_rate": "rate"})
+    return found
+
+
+def _each(tree: xr.DataTree, node: xr.Dataset) -> pd.DataFrame:
+    columns = {
+        "name": "name",
+        "states_found": "states found",
+        "level": "level",
+        "noise": "noise",
+        "occupancy": "occupancy",
+    }
+    return _filled(_table(node.assign(name=tree["traces"]["name"].variable), ["trace", "state"], columns), "level")
+
+
+def _posterior(node: xr.Dataset) -> pd.DataFrame:
+    rows = []
+    for name in ("stationary", "level", "noise", "lifetime", "transition", "rate"):
+        draws, unit = node[name].values.reshape(-1, *node[name].shape[2:]), node[name].attrs["units"]
+        low, high = np.quantile(draws, [0.025, 0.975], axis=0, method="nearest")
+        for place in np.ndindex(low.shape):
+            if name != "rate" or place[0] != place[1]:
+                title = node[name].attrs["long_name"] + ("" if unit == "1" else f" ({unit})")
+                states = "→".join(str(k + 1) for k in place)
+                rows.append((title, states, draws[(slice(None), *place)].mean(), low[place], high[place]))
+    return pd.DataFrame(rows, columns=["quantity", "state", "mean", "mean low", "mean high"])
+
+
+def _more_data(node: xr.Dataset) -> pd.DataFrame:
+    """How wide each lifetime's interval would be with more data, as the ratio of its ends.
+
+    The posterior of an exit rate is close to a Gamma distribution whose shape counts the exits seen, and that count
+    grows in proportion to the data. Intervals of levels shrink with the square root of the data.
+    """
+    from scipy.special import gammaincinv
+
+    exits = 1 / node["lifetime"].values.reshape(-1, node.sizes["state"]) + 1e-300
+    seen = 1 / np.maximum((exits / exits.mean(0)).var(0), 1e-12)
+    level = np.ptp(np.quantile(node["level"].values, [0.025, 0.975], axis=(0, 1)), axis=0)
+    rows = [
+        (
+            f"{more}×",
+            k + 1,
+            level[k] / np.sqrt(more),
+            np.divide(*gammaincinv(max(more * seen[k], 0.05), [0.975, 0.025])),
+        )
+        for more in (1, *_MORE_DATA)
+        for k in range(len(seen))
+    ]
+    unit = node["level"].attrs["units"]
+    return pd.DataFrame(
+        rows, columns=["data", "state", f"width of the level's interval ({unit})", "high / low of the lifetime"]
+    )

@@ -1,0 +1,35 @@
+"""Writes the sample files from `truth.json`. Run it after changing that file or the simulator."""
+
+import zipfile
+
+import pandas as pd
+
+import kinetrace as kt
+from kinetrace.io.export import recorded_table
+from kinetrace.samples import FOLDER, catalogue
+
+
+def _text(table: pd.DataFrame) -> str:
+    rounded = table.round({"donor": 0, "acceptor": 0, "x": 0, "y": 0, "force": 3, "time (s)": 5})
+    return rounded.rename(columns={"force": "force (pN)"}).to_csv(index=False, float_format="%.8g", lineterminator="\n")
+
+
+def main() -> None:
+    for sample in catalogue().values():
+        table, path = recorded_table(kt.simulate(**sample["simulate"])), FOLDER / sample["file"]
+        conditions = {
+            str(name): rows.drop(columns="condition") for name, rows in table.groupby("condition", sort=False)
+        }
+        if path.suffix == ".csv":
+            rows = conditions["all"]
+            path.write_text(_text(rows if rows["molecule"].max() > 1 else rows.drop(columns="molecule")), "utf-8")
+            continue
+        with zipfile.ZipFile(path, "w") as archive:
+            for name, rows in conditions.items():  # a file for each bead, or else a folder for each condition
+                bead = "x" in rows
+                member = zipfile.ZipInfo(f"{name}.csv" if bead else f"{name}/traces.csv")
+                archive.writestr(member, _text(rows.drop(columns="molecule") if bead else rows), zipfile.ZIP_DEFLATED)
+
+
+if __name__ == "__main__":
+    main()
