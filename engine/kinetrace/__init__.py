@@ -12,11 +12,11 @@ from kinetrace.analysis.subpopulations import find_subpopulations
 from kinetrace.errors import Cancelled, InputError
 from kinetrace.io import load
 from kinetrace.io.export import export
-from kinetrace.samples import sample
-from kinetrace.summary.tables import tables
 from kinetrace.preparation import prepare
+from kinetrace.samples import sample
 from kinetrace.simulate import simulate
 from kinetrace.store import open_result, save
+from kinetrace.summary.tables import tables
 from kinetrace.traces import from_arrays
 from kinetrace.version import __version__
 

@@ -11,7 +11,7 @@ from kinetrace.analysis.verdicts import judge
 from kinetrace.errors import InputError
 from kinetrace.inference.chain import Chain, Smoother
 from kinetrace.inference.ensemble import Model
-from kinetrace.inference.layout import Conjugate, emission, first_state, transitions
+from kinetrace.inference.layout import Conjugate, emission_parts, first_state, transitions
 from kinetrace.inference.steps import Steps
 from kinetrace.traces import variable
 
@@ -84,7 +84,7 @@ def fit_node(model: Model, steps: Steps, traces: xr.Dataset, binned: Binned, poo
     stats = Smoother(chain, size)(theta, exact=True) if pooled else model.stats
     path = chain.path(theta, size)
     (level, variance), prior, posterior = model.typical(), Conjugate.of(model.prior), model.posterior()
-    n, yy, yu, uu = np.moveaxis(emission(stats), 1, 0)
+    n, yy, yu, uu = emission_parts(stats)
     offset, factor, weight = _affine(steps)
     mean, flux = yu / np.maximum(uu, 1e-300), transitions(stats).sum(0) + 1e-9 * prior.transition
     heights, step_time = steps.height(posterior.m, posterior.variance), np.average(steps.step_time, 0, steps.lengths)

@@ -67,7 +67,7 @@ def find_subpopulations(
         Chain(steps),
         np.random.default_rng(seed),
     )
-    if np.ptp(steps.step_time) > 0.02 * steps.step_time.min() and shared:
+    if shared and _frame_times_differ(steps):
         shared = False
         notes.append("The frame times differ, so each condition's populations were fitted to it alone.")
     mixture = mixer.single()
@@ -101,7 +101,7 @@ def find_subpopulations(
 def suggests_subpopulations(node: xr.Dataset, steps: Steps) -> bool:
     """A quick look at whether the traces' posteriors scatter in a way that one prior cannot describe."""
     size = node.sizes["state"]
-    if size == 1 or len(steps) < 30 or node.attrs["method"] != "eb":
+    if size == 1 or len(steps) < 30 or node.attrs["method"] != "eb" or _frame_times_differ(steps):
         return False
     model, rng = model_of(node, steps), np.random.default_rng(0)
     rows = np.sort(rng.permutation(len(steps))[:_HINT_TRACES])
@@ -110,6 +110,11 @@ def suggests_subpopulations(node: xr.Dataset, steps: Steps) -> bool:
     )
     one = mixer.on_statistics(np.ones((len(rows), 1)), 3)
     return bool(mixer.split(one, rng, passes=10).elbo - one.elbo > penalty(size**2 + 1, len(rows)))
+
+
+def _frame_times_differ(steps: Steps) -> bool:
+    """Priors are on transitions per frame, so molecules that are alike would then seem to differ."""
+    return bool(np.ptp(steps.step_time) > 0.02 * steps.step_time.min())
 
 
 def _sorted(mixture: Mixture) -> Mixture:

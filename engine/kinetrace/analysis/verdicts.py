@@ -21,6 +21,7 @@ MEANING = {
 _RARE_SHARE = 0.05
 _BRIEF = 0.28  # a state is brief if at most this share of its visits outlast one frame, beyond chance
 _THROUGH_SHARE = 0.3
+_SMEARED = 0.2  # of the range of the levels
 _MINOR = 0.15  # occupancy
 _WIDE = 3.0  # times the typical noise
 
@@ -46,6 +47,9 @@ def judge(node: xr.Dataset, dwells: Dwells, n_traces: int) -> tuple[NDArray, NDA
     verdict[seen_in < _RARE_SHARE] = "rare"
     verdict[(brief | wide) & (occupancy < _MINOR)] = "outlier"
     verdict[brief & (through >= _THROUGH_SHARE) & (noise < np.ptp(level))] = "blur"
+    # Frames that hold several jumps can follow each other. They spread over the whole way between two levels.
+    smeared = (noise > _SMEARED * np.ptp(level)) & (noise > 1.5 * noise[occupancy.argmax()]) & (dwell < 3)
+    verdict[smeared & (through >= _THROUGH_SHARE) & (noise < np.ptp(level))] = "blur"
     verdict[visits == 0] = "rare"
     for i, j in itertools.combinations(np.argsort(-occupancy), 2):
         if verdict[i] == verdict[j] == "ok" and _alike(node, dwell, brief, i, j):

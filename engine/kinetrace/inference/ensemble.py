@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.inference.chain import Chain, Smoother
-from kinetrace.inference.layout import Conjugate, emission, selected, states_in
+from kinetrace.inference.layout import Conjugate, emission_parts, selected, states_in
 from kinetrace.kernels.conjugate import evidence, expectations
 from kinetrace.kernels.hyper import improve
 from kinetrace.running import Runner
@@ -41,7 +41,7 @@ class Model:
 
     def typical(self) -> tuple[NDArray, NDArray]:
         """Each state's level and variance over the molecules that show it."""
-        posterior, (n, _, _, uu) = self.posterior(), np.moveaxis(emission(self.stats), 1, 0)
+        posterior, (n, _, _, uu) = self.posterior(), emission_parts(self.stats)
         known = uu / posterior.beta + 1e-12
         return np.average(posterior.m, 0, known), 1 / np.average(1 / posterior.variance, 0, n + 1e-12)
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from kinetrace.inference.ensemble import Model
 from kinetrace.inference.exposure import BlockLikelihood, CameraLikelihood, Kinetics, Likelihood
-from kinetrace.inference.layout import emission, first_state, selected, states_in, transitions
+from kinetrace.inference.layout import emission, emission_parts, first_state, selected, states_in, transitions
 from kinetrace.inference.likelihood_fit import Z95, Estimate, Objective, Scheme
 from kinetrace.inference.steps import Steps
 from kinetrace.markov import equilibrium, free_energy
@@ -212,7 +212,7 @@ class RateProblem:
     def _between_molecules(self, weights: NDArray) -> tuple[NDArray, NDArray]:
         """What aligning the molecules took away: how far these ones' levels lie from everyone's, and its error."""
         steps, posterior = self.steps, self.model.posterior()
-        (n, _, _, uu), (level, variance) = np.moveaxis(emission(self.model.stats), 1, 0), self.model.typical()
+        (n, _, _, uu), (level, variance) = emission_parts(self.model.stats), self.model.typical()
         known = weights[:, None] * (uu / posterior.beta + 1e-12)
         offsets = steps.height(posterior.m, posterior.variance) - steps.height(level, variance)
         mean = np.average(offsets, 0, known)

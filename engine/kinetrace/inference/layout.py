@@ -22,6 +22,12 @@ def emission(rows: NDArray) -> NDArray:
     return rows[..., : 4 * size].reshape(*rows.shape[:-1], 4, size)
 
 
+def emission_parts(rows: NDArray) -> tuple[NDArray, ...]:
+    """The same as four arrays (..., K)."""
+    size = states_in(rows)
+    return tuple(np.ascontiguousarray(rows[..., i * size : (i + 1) * size]) for i in range(4))
+
+
 def transitions(rows: NDArray) -> NDArray:
     """(..., K, K)"""
     size = states_in(rows)
@@ -55,7 +61,7 @@ class Conjugate(NamedTuple):
     @classmethod
     def of(cls, prior: NDArray, stats: NDArray | None = None) -> "Conjugate":
         stats = np.zeros_like(prior) if stats is None else stats
-        (m, beta, a, b), (n, yy, yu, uu) = (np.moveaxis(emission(rows), -2, 0) for rows in (prior, stats))
+        (m, beta, a, b), (n, yy, yu, uu) = emission_parts(prior), emission_parts(stats)
         d = yu - m * uu
         shift = d / (beta + uu)
         b = b + 0.5 * np.maximum(yy - m * (yu + d) - d * shift, 0)

@@ -1,14 +1,12 @@
 """Ways to start each trace afresh under a given prior, so that it can leave a poor local optimum."""
 
-import itertools
-
 import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.inference.chain import Chain
 from kinetrace.inference.ensemble import Model, iterate
-from kinetrace.inference.layout import Conjugate, emission, point_weights, selected
-from kinetrace.kernels.conjugate import evidence
+from kinetrace.inference.layout import Conjugate, emission, point_weights
+from kinetrace.kernels.conjugate import swap_labels
 from kinetrace.kernels.hyper import improve
 
 MOVES = ("own", "soft", "draw", "misfit", "own", "drop", "wide", "misfit")
@@ -28,38 +26,33 @@ def relabelled(model: Model, only: int | None = None) -> Model:
     """Swap pairs of a trace's state labels wherever the prior likes that better. It needs no pass over the data."""
     if len(model.stats) == 1:
         return model
-    for i, j in itertools.combinations(range(model.states), 2):
-        if only in (None, i, j):
-            order = np.arange(model.states)
-            order[[i, j]] = j, i
-            stats = selected(model.stats, order)
-            model = model.best_of(stats, evidence(model.prior, stats, model.states) + stats[:, -1])
-    return model
+    stats = swap_labels(model.prior, model.stats, model.states, -1 if only is None else only)
+    return Model.of(model.prior, stats)
 
 
 def restarted(chain: Chain, model: Model, move: str, rng: np.random.Generator) -> Model:
     """Every trace started again by one of `MOVES`, and fitted for a few passes. Most will be no better."""
-    return iterate(chain, model.prior, _start(chain, model, move, rng), _PASSES)
+    return iterate(chain, model.prior, _start(chain, Conjugate.of(model.prior), model.posterior(), move, rng), _PASSES)
 
 
 def scrutinised(chain: Chain, model: Model, rng: np.random.Generator) -> Model:
     """The few traces that look worst explained, each restarted in every way. The others stay as they are."""
     seen = emission(model.stats)[:, 0]
-    excess = np.maximum(model.posterior().variance / Conjugate.of(model.prior).variance - 1, 0)
+    prior, posterior = Conjugate.of(model.prior), model.posterior()
+    excess = np.maximum(posterior.variance / prior.variance - 1, 0)
     suspicion = (np.sqrt(seen) * excess).sum(1) * np.exp(0.5 * rng.standard_normal(len(seen)))
     rows = np.argsort(-suspicion)[: max(1, len(seen) // (2 * len(MOVES)))]
-    few, chosen = Chain(chain.steps, rows), Model(model.prior, model.stats[rows], model.bound[rows])
-    theta = np.concatenate([_start(few, chosen, move, rng) for move in MOVES])
+    few, chosen = Chain(chain.steps, rows), Conjugate(*(part[rows] for part in posterior))
+    theta = np.concatenate([_start(few, prior, chosen, move, rng) for move in MOVES])
     trials = relabelled(iterate(Chain(chain.steps, np.tile(rows, len(MOVES))), model.prior, theta, 2 * _PASSES))
     best = trials.bound.reshape(len(MOVES), -1).argmax(0) * len(rows) + np.arange(len(rows))
     return model.best_of(trials.stats[best], trials.bound[best], rows)
 
 
-def _start(chain: Chain, model: Model, move: str, rng: np.random.Generator) -> NDArray:
-    prior, posterior = Conjugate.of(model.prior), model.posterior()
-    level, variance, banned = posterior.m, posterior.variance, None
+def _start(chain: Chain, prior: Conjugate, posterior: Conjugate, move: str, rng: np.random.Generator) -> NDArray:
+    level, variance, banned = posterior.m.copy(), posterior.variance, None
     count, size = level.shape
-    rows, seen = np.arange(count), emission(model.stats)[:, 0]
+    rows, seen = np.arange(count), 2 * (posterior.a - prior.a)
     if move == "draw":  # levels from the prior
         variance = prior.variance
         level = prior.m + np.sqrt(variance / prior.beta) * rng.standard_normal(level.shape)

@@ -104,7 +104,8 @@ class Search:
         return self.onward(model, 1000, tolerance)
 
     def _relabelled_restart(self, model: Model, number: int) -> Model:
-        return relabelled(self.restart(model, number))
+        trial = self.restart(model, number)
+        return trial if number % 2 else relabelled(trial)
 
     def grown(self, smaller: Model) -> Model:
         models = self.runner.map(partial(self.begin, smaller), self.starts(smaller))

@@ -6,7 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.inference.chain import Chain, Smoother
-from kinetrace.inference.layout import Conjugate, emission, first_state, point_weights, selected, transitions
+from kinetrace.inference.layout import (
+    Conjugate,
+    emission,
+    emission_parts,
+    first_state,
+    point_weights,
+    selected,
+    transitions,
+)
 from kinetrace.inference.priors import Priors
 from kinetrace.inference.restarts import loose_weights, misfit
 from kinetrace.inference.steps import Steps
@@ -44,7 +52,7 @@ class Fitter:
         if not self.likelihood:
             posterior = Conjugate.of(self.priors.default(states), stats)
             return posterior.m, posterior.variance, posterior.transition
-        n, yy, yu, uu = np.moveaxis(emission(stats), 1, 0) + 1e-12
+        n, yy, yu, uu = np.array(emission_parts(stats)) + 1e-12
         moves = transitions(stats) + 1e-12
         variance = np.maximum((yy - yu * yu / uu) / n, (_LEAST_NOISE * self.steps.noise) ** 2)
         return yu / uu, variance, moves / moves.sum(2, keepdims=True)

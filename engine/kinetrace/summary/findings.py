@@ -5,7 +5,7 @@ import xarray as xr
 
 from kinetrace.store import as_result
 from kinetrace.traces import condition_order
-from kinetrace.words import figure, plural
+from kinetrace.words import plural
 
 STEPS = (
     "fit",
@@ -49,7 +49,7 @@ def _about_traces(traces: xr.Dataset) -> tuple[str, list[str]]:
         text += "."
         notes.append("The frame time is not known, so rates will be per frame. Give it to get rates per second.")
     else:
-        text += f", {' to '.join(dict.fromkeys(figure(value) for value in (times.min(), times.max())))} s per frame."
+        text += f", {' to '.join(dict.fromkeys(f'{value:.4g}' for value in (times.min(), times.max())))} s per frame."
     if "finding" in traces.attrs:
         text += f" In use: {traces.attrs['finding']}."
     if "uncleaned_signal" in traces:
