@@ -20,12 +20,15 @@ STEPS = (
 )
 
 
-def findings(result: xr.DataTree | xr.Dataset) -> dict[str, tuple[str, list[str]]]:
-    """For each node that a step made, by path: its finding in a sentence or two, and its caveats."""
+def findings(result: xr.DataTree | xr.Dataset, step: str | None = None) -> dict[str, tuple[str, list[str]]]:
+    """For each node that a step made, by path: its finding in a sentence or two, and its caveats.
+
+    `step` keeps to one of the root's children.
+    """
     tree = as_result(result)
-    found = {"traces": _about_traces(tree["traces"].to_dataset())}
+    found = {"traces": _about_traces(tree["traces"].to_dataset())} if step in (None, "traces") else {}
     for path in STEPS:
-        if f"/{path}" in tree.groups:
+        if step in (None, path.split("/")[0]) and f"/{path}" in tree.groups:
             attrs = tree[path].attrs
             notes = attrs["notes"].splitlines()
             if path == "subpopulations":

@@ -1,0 +1,89 @@
+"""The changes that pages make to the data itself, as functions from one state to the next."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import kinetrace as kt
+from kinetrace.io import is_saved_result
+from kinetrace.samples import FOLDER, catalogue
+from kinetrace.store import traces_of, with_nodes
+from kinetrace_dashboard.jobs import Job
+from kinetrace_dashboard.state import AFTER_FIT, State
+
+# Traces that came unprepared, from a script, get no automatic step that nobody asked for.
+UNPREPARED = {"bleaching": False, "dark": False, "wild": False, "min_frames": 1}
+MANUAL = ("crops", "keep", "conditions")
+
+
+def opened(paths: Sequence[str], reading: Mapping[str, Any], progress: Any = None) -> xr.DataTree | xr.Dataset:
+    """One saved result as it is, or else traces that are read and prepared with the defaults."""
+    if len(paths) == 1 and Path(paths[0]).is_file() and is_saved_result(paths[0]):
+        return kt.open_result(paths[0])
+    return kt.prepare(kt.load(list(paths), **reading, progress=progress), progress=progress)
+
+
+def read(state: State, job: Job, paths: Sequence[str], reading: Mapping[str, Any], sample: str | None = None) -> State:
+    """Read these files in place of the present ones. Preparation and manual edits carry over to the same traces."""
+    found = opened(paths, reading, job.progress)
+    if isinstance(found, xr.DataTree):
+        return state.advanced(found, states=State.of(found).states, sources=(), sample=None, used={})
+    if state.traces is not None and set(state.sources) & set(paths) and state.kind == found.attrs["kind"]:
+        settings, place = state.settings_of("prepare"), {key: i for i, key in enumerate(_identities(found))}
+        moved = {str(i): place[key] for i, key in enumerate(_identities(traces_of(state.traces))) if key in place}
+        settings |= {name: {moved[i]: v for i, v in settings.get(name, {}).items() if i in moved} for name in MANUAL}
+        found = kt.prepare(found, **settings | {"frame_time": None}, progress=job.progress)
+    return _with_traces(state, found, sources=tuple(paths), sample=sample)
+
+
+def _with_traces(state: State, traces: xr.Dataset, **changes: Any) -> State:
+    """Results go stale, unless the fits would see exactly what they saw before."""
+    seen = ["signal", "used", "length", "condition", "trace_frame_time"]
+    if state.result is not None:
+        old = traces_of(state.result)
+        alike = all(traces.attrs.get(name) == old.attrs.get(name) for name in ("kind", "stride", "block"))
+        if alike and "uncleaned_signal" not in old and traces[seen].equals(old[seen]):
+            return state.advanced(with_nodes(state.result, {"traces": traces}), **changes)
+    return state.advanced(traces, **changes)
+
+
+def _identities(traces: xr.Dataset) -> list[tuple]:
+    return list(zip(*(traces[name].values.tolist() for name in ("source", "name", "length")), strict=True))
+
+
+def read_sample(state: State, job: Job, name: str) -> State:
+    return read(state, job, [str(FOLDER / catalogue()[name]["file"])], {}, name)
+
+
+def read_again(state: State, job: Job, changes: Mapping[str, Any]) -> State:
+    """With other reading settings. Traces that came from no files can only be given another frame time."""
+    if state.sources:
+        return read(state, job, state.sources, state.settings_of("load") | dict(changes), state.sample)
+    if set(changes) != {"frame_time"}:
+        raise kt.InputError("These traces were not read from files here, so they cannot be read again.")
+    return prepared(state, job, changes)
+
+
+def prepared(state: State, job: Job, changes: Mapping[str, Any]) -> State:
+    """Prepared again with some settings changed. In the manual edits, None takes a trace's edit away."""
+    if state.traces is None:
+        raise kt.InputError("Load some traces first.")
+    before = state.settings_of("prepare") or UNPREPARED
+    settings = before | dict(changes)
+    for name in set(MANUAL) & set(changes):
+        edits = before.get(name, {}) | {str(index): value for index, value in changes[name].items()}
+        settings[name] = {index: value for index, value in edits.items() if value is not None}
+    if json.dumps(settings) == json.dumps(before):
+        return state
+    traces = traces_of(state.traces)
+    if "uncleaned_signal" in traces:
+        traces = traces.assign(signal=traces["uncleaned_signal"]).drop_vars("uncleaned_signal")
+    return _with_traces(state, kt.prepare(traces, **settings, progress=job.progress))
+
+
+def with_states(state: State, states: int) -> State:
+    """Later steps are to use this many states, so those that used another number go stale."""
+    return state if states == state.chosen_states else state.without(set(AFTER_FIT) - {"blur"}, states=states)

@@ -1,0 +1,72 @@
+"""The methods paragraph of a report, with the papers behind the steps that were used."""
+
+import json
+
+import xarray as xr
+
+import kinetrace as kt
+
+_PAPERS = {
+    "eb": "van de Meent JW, Bronson JE, Wiggins CH, Gonzalez RL (2014). Empirical Bayes methods enable advanced "
+    "population-level analyses of single-molecule FRET experiments. Biophys J 106:1327.",
+    "vb": "Bronson JE, Fei J, Hofman JM, Gonzalez RL, Wiggins CH (2009). Learning rates and states from biophysical "
+    "time series: a Bayesian approach to model selection and single-molecule FRET data. Biophys J 97:3196.",
+    "gibbs": "Chodera JD, Keller B, Elms PJ, Noé F, Kaiser CM, et al. (2015). Bayesian hidden Markov model analysis "
+    "of single-molecule force spectroscopy: characterizing kinetics under measurement uncertainty.",
+    "tpm": "Lindén M, Johnson S, van de Meent JW, Phillips R, Wiggins CH (2013). vbTPM user guide and manual.",
+}
+
+
+def methods(result: xr.DataTree) -> tuple[str, list[str]]:
+    """The paragraph, and the references that its numbers point to."""
+    cited: list[str] = []
+
+    def cite(key: str) -> str:
+        cited.extend([key] * (key not in cited))
+        return f"[{cited.index(key) + 1}]"
+
+    def settings(path: str) -> dict:
+        return dict(json.loads(result[path].attrs["settings"]))
+
+    traces, steps = result["traces"].attrs, kt.summary.findings(result)
+    text = [f"Traces were analysed with kinetrace {result.attrs['kinetrace_version']}."]
+    if "finding" in traces:
+        text.append(f"After preparation the data in use were {traces['finding']}.")
+    if traces["kind"] == "tpm":
+        text.append(f"Bead positions were modelled as diffusion about the anchor, in blocks of frames {cite('tpm')}.")
+    if "fit" in steps:
+        counts, learned = settings("fit")["states"], result["fit"].attrs["method"] == "eb"
+        how = f"empirical Bayes {cite('eb')}" if learned else f"variational Bayes {cite('vb')}, pooling all traces"
+        text.append(
+            f"Hidden Markov models with {counts[0]} to {counts[-1]} states were fitted by {how}. The recommended "
+            "model was the best supported one with no state attributable to camera blur, outliers, few molecules or "
+            "the splitting of a level."
+        )
+    for method, name in (("vb", "maximum evidence"), ("ml", "maximum likelihood")):
+        if f"per_trace/{method}" in steps:
+            text.append(f"Each trace was fitted on its own by {name} {cite('vb')}.")
+    if "factorial" in steps:
+        text.append(f"Spurious states were separated from genuine ones by a factorial model {cite('tpm')}.")
+    if "blur" in steps:
+        copy = "the signal that later steps used" if "uncleaned_signal" in result["traces"] else "a copy of the signal"
+        text.append(f"In {copy}, one-frame visits between two levels were moved to the nearer level {cite('vb')}.")
+    if rated := [step for step in ("rates", "conditions", "subpopulations") if step in steps]:
+        attrs = result[rated[0]].attrs
+        text.append(
+            f"Rates between {attrs['states']} states maximise the likelihood of a continuous-time Markov chain whose "
+            f"signal is averaged over {100 * attrs['exposure']:.0f} % of each frame. Their 95 % intervals come from "
+            "the likelihood's curvature, widened by the scatter between molecules where that was larger."
+        )
+    if "conditions" in steps:
+        text.append(
+            f"Each condition had its own prior {cite('eb')}; tests of rate ratios were adjusted by Holm's method."
+        )
+    if "subpopulations" in steps:
+        text.append(f"Subpopulations were sought with mixtures of priors {cite('eb')}.")
+    if "posterior" in steps:
+        own = settings("posterior")
+        text.append(
+            f"The posterior was sampled by {own['chains']} Gibbs chains of {own['draws']} draws, "
+            f"{'with' if own['detailed_balance'] else 'without'} detailed balance {cite('gibbs')}."
+        )
+    return " ".join(text), [_PAPERS[key] for key in cited]

@@ -1,0 +1,284 @@
+"""What the commands do."""
+
+import inspect
+import json
+import socket
+import threading
+import webbrowser
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+import xarray as xr
+from tqdm import tqdm
+
+import kinetrace as kt
+from kinetrace.arguments import chosen_fit
+from kinetrace.io import is_saved_result
+from kinetrace.io.export import as_csv, recorded_table
+from kinetrace.running import Progress, watching_compiler
+from kinetrace.store import as_result
+
+_READING = ("frame_time", "kind", "format", "columns", "time_unit", "units", "overrides")
+_PRINTED = {
+    "fit": ("evidence", "states"),
+    "rates": ("rates", "lifetimes"),
+    "conditions": ("condition_rates",),
+    "subpopulations": ("fractions", "population_rates"),
+    "posterior": ("posterior",),
+    "factorial": ("bead_states", "bead_rates"),
+}
+
+
+def serve(
+    files: Sequence[str],
+    port: int,
+    show: bool,
+    address: str,
+    password: str | None,
+    origins: Sequence[str],
+    data_folder: Path | None,
+    workspaces: Path | None,
+    scheduler: str | None,
+    **options: Any,
+) -> None:
+    from kinetrace_dashboard import actions, server
+    from kinetrace_dashboard.sharing import Registry
+    from kinetrace_dashboard.state import State
+
+    local, paths = address in server.LOOPBACK, tuple(str(Path(name).absolute()) for name in files)
+    if not local and not password:
+        raise kt.InputError("Serving to the network needs a password. Set KINETRACE_PASSWORD, or give --password.")
+    start = None
+    if paths:
+        found = actions.opened(paths, _reading(options))
+        start = State.of(found, paths if isinstance(found, xr.Dataset) else ())
+    try:
+        with socket.create_server(
+            (address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET
+        ) as free:
+            port = free.getsockname()[1]
+    except OSError as error:
+        raise kt.InputError(f"Cannot listen on {address}:{port} ({error.strerror}). Try another --port.") from error
+    names = [*origins, *(f"{name}:{port}" for name in (socket.gethostname(), address) if not local and ":" not in name)]
+    link = f"http://{names[0] if names and not local else f'localhost:{port}'}/"
+
+    def ready() -> None:
+        click.echo(f"kinetrace is at {link}  (Ctrl+C stops it; work is saved in {registry.folder})")
+        if show and local:
+            threading.Thread(target=webbrowser.open, args=[link], daemon=True).start()
+
+    with _executor(scheduler) as executor:
+        registry = Registry(workspaces, data_folder, start, executor)
+        server.serve(registry, port, address, password, names, ready)
+
+
+def info(files: Sequence[str], as_json: bool, **options: Any) -> None:
+    saved = len(files) == 1 and Path(files[0]).is_file() and is_saved_result(files[0])
+    result = kt.open_result(files[0]) if saved else as_result(kt.load(list(files), **_reading(options)))
+    if not as_json and not saved:
+        read = kt.summary.tables_of(result, "traces")["files"].drop(columns="sha256")
+        alike = read.groupby(
+            ["status", "format", "columns", "frame time (s)", "frame time from", "note"], dropna=False, sort=False
+        )
+        for (status, format, columns, time, source, note), rows in alike:
+            more = f" and {len(rows) - 1} more" * (len(rows) > 1)
+            how = f" as {format} ({columns}); frame time {f'{time:g} s, from {source}' if time > 0 else 'unknown'}"
+            click.echo(f"{rows['file'].iloc[0]}{more}: {status}{how if status == 'read' else ''}. {note}")
+    _print(result, as_json)
+
+
+def fit(files: Sequence[str], output: str | None, scheduler: str | None, as_json: bool, **options: Any) -> None:
+    if output is not None:
+        _check_target(output, files)
+    reading, names = _reading(options), inspect.signature(kt.prepare).parameters
+    preparing = {
+        name: value for name, value in options.items() if name in names and name not in _READING and value is not None
+    }
+    if preparing and not options["prepare"]:
+        raise kt.InputError(
+            f"--{next(iter(preparing)).replace('_', '-')} is part of preparing, so it cannot go with --no-prepare."
+        )
+
+    def read(paths: Sequence[str]) -> xr.Dataset:
+        with _bar() as progress:
+            traces = kt.load(list(paths), **reading, progress=progress)
+            keep_as_saved = "prepare_settings" in traces.attrs and not preparing
+            return (
+                kt.prepare(traces, **preparing, progress=progress)
+                if options["prepare"] and not keep_as_saved
+                else traces
+            )
+
+    with _executor(scheduler) as executor:
+        result = as_result(read(files))
+        calibration = read(options["calibration"]) if options["calibration"] else None
+        for step, arguments in _steps(options, executor, calibration):
+            with _bar() as progress:
+                result = step(result, **arguments, progress=progress)
+            if output is not None:  # after each step, so that a later one's error loses nothing
+                kt.save(result, output)
+    _print(result, as_json)
+
+
+def _steps(o: dict[str, Any], executor: Any, calibration: xr.Dataset | None) -> Iterator[tuple[Any, dict[str, Any]]]:
+    later = {"states": o["use_states"], "exposure": "auto" if o["exposure"] is None else o["exposure"]}
+    seeded = {"seed": o["seed"], "executor": executor}
+    yield kt.fit, {"states": o["states"], "method": o["method"], "prior": _json(o["prior"], "--prior"), **seeded}
+    for method in dict.fromkeys([*o["per_trace"], *["vb"] * o["beads"]]):
+        yield kt.fit_each, {"method": method, **seeded}
+    if o["beads"]:
+        yield kt.separate_spurious, {"calibration": calibration}
+    if o["rates"] or o["forbid"]:
+        yield kt.estimate_rates, later | {"forbid": o["forbid"], "detailed_balance": bool(o["detailed_balance"])}
+    if o["conditions"] or o["reference"]:
+        yield kt.compare_conditions, later | {"reference": o["reference"]}
+    if o["subpopulations"]:
+        yield kt.find_subpopulations, later | {"populations": o["populations"], "shared": not o["per_condition"]}
+    if o["blur"]:
+        yield kt.clean_blur, {"states": o["use_states"]}
+    if o["posterior"]:
+        balanced = o["detailed_balance"] is not False
+        yield (
+            kt.sample_posterior,
+            {"states": o["use_states"], "draws": o["draws"], "detailed_balance": balanced, **seeded},
+        )
+
+
+def export(result: str, output: str, states: int | None, figures: str | None) -> None:
+    tree = kt.open_result(result)
+    count = len(kt.export(tree, output, states))
+    if figures is not None:
+        from kinetrace_dashboard import plots
+
+        size = states or (kt.summary.shown_states(tree) if "fit" in tree.children else None)
+        for step in tree.children:
+            for name, plot in plots.figures_of(tree, step, size).items():
+                _write(Path(output, f"figure_{step}_{name}.{figures}"), plots.as_image(plot, figures))
+                _write(Path(output, f"figure_{step}_{name}.csv"), as_csv(plots.numbers(plot)))
+                count += 2
+    click.echo(f"Wrote {count} files to {output}")
+
+
+def report(result: str, output: str, states: int | None) -> None:
+    from kinetrace_dashboard.report import report as as_html
+
+    _check_target(output, [result])
+    tree = kt.open_result(result)
+    if states is not None:
+        chosen_fit(tree, states)
+    _write(Path(output), as_html(tree, states).encode())
+    click.echo(f"Wrote {output}")
+
+
+def simulate(output: str, rates: str | None, bleach_time: float | None, settings: str | None, **options: Any) -> None:
+    _check_target(output, [])
+    options |= {"donor_bleach_time": bleach_time, "acceptor_bleach_time": bleach_time}
+    arguments = (_json(settings, "--settings") or {}) | {
+        name: value for name, value in options.items() if value is not None
+    }
+    try:
+        if rates is not None:
+            arguments["rates"] = [[float(rate) for rate in row.split(",")] for row in rates.split(";")]
+        traces = kt.simulate(**arguments)
+    except (TypeError, ValueError) as error:
+        raise kt.InputError(f"These settings cannot be simulated: {error}") from error
+    path = Path(output)
+    if path.suffix == ".nc":
+        kt.save(traces, path)
+    else:
+        _write(path, as_csv(recorded_table(traces).round(6)))
+        truth = {"simulate": arguments} | {
+            name: traces[name].values.tolist() for name in traces if str(name).startswith("true_")
+        }
+        _write(path.with_suffix(".truth.json"), json.dumps(truth).encode())
+    click.echo(f"Wrote {traces.sizes['trace']} traces to {output}")
+
+
+def _print(result: xr.DataTree, as_json: bool) -> None:
+    findings, traces = kt.summary.findings(result), result["traces"]
+    tables = {step: kt.summary.tables_of(result, step) for step in _PRINTED if step in result.children}
+    if as_json:
+        whole: dict[str, Any] = {
+            "kind": traces.attrs["kind"],
+            "traces": traces.sizes["trace"],
+            "frames": traces.sizes["frame"],
+        }
+        whole["frame_time"] = traces.attrs["frame_time"] if traces.attrs["frame_time"] > 0 else None
+        whole["files"] = json.loads(traces.attrs.get("files", "[]"))
+        if "fit" in result.children:
+            whole |= {"recommended": int(result["fit"].attrs["recommended"]), "reason": result["fit"].attrs["reason"]}
+        whole["findings"] = {path: {"finding": finding, "notes": notes} for path, (finding, notes) in findings.items()}
+        whole["tables"] = {name: _records(own[name]) for step, own in tables.items() for name in _PRINTED[step]}
+        click.echo(json.dumps(whole))
+        return
+    for path, (finding, notes) in findings.items():
+        click.echo("\n".join([f"\n{finding}", *(f"  Note: {note}" for note in notes)]))
+        for name in _PRINTED.get(path, ()):
+            if len(tables[path][name]):
+                click.echo(f"\n{kt.summary.readable(tables[path][name]).to_string(index=False)}")
+
+
+def _records(table: pd.DataFrame) -> Any:
+    return json.loads(table.to_json(orient="records", double_precision=15))
+
+
+def _reading(options: dict[str, Any]) -> dict[str, Any]:
+    given = {name: options[name] for name in _READING} | {"overrides": _json(options["overrides"], "--overrides")}
+    return given | {"columns": options["columns"] and [role.strip() for role in options["columns"].split(",")]}
+
+
+def _json(text: str | None, flag: str) -> dict[str, Any] | None:
+    try:
+        value = None if text is None else json.loads(text)
+    except json.JSONDecodeError as error:
+        raise kt.InputError(f"{flag} is not valid JSON: {error}.") from error
+    if not isinstance(value, dict | None):
+        raise kt.InputError(f"{flag} must be a JSON object in braces.")
+    return value
+
+
+def _check_target(output: str, inputs: Sequence[str]) -> None:
+    target = Path(output).resolve()
+    if target.is_dir() or not target.parent.is_dir():
+        raise kt.InputError(
+            f"{output}: cannot be written ({'it is a folder' if target.is_dir() else 'no such folder'})."
+        )
+    if any(target == Path(name).resolve() for name in inputs):
+        raise kt.InputError(f"{output}: is also the input, which would be lost. Choose another name.")
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise kt.InputError(f"{path}: cannot be written ({error.strerror}).") from error
+
+
+@contextmanager
+def _bar() -> Iterator[Progress]:
+    """A progress bar on standard error, if that is a terminal."""
+    with tqdm(total=100, disable=None, leave=False, bar_format="{percentage:3.0f} %|{bar:25}| {desc}") as bar:
+
+        def progress(fraction: float, message: str) -> None:
+            bar.n = 100 * fraction
+            bar.set_description_str(message)
+
+        with watching_compiler(lambda active: bar.set_description_str("Compiling, which happens once" * active)):
+            yield progress
+
+
+def _executor(scheduler: str | None) -> Any:
+    if scheduler is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+
+        return Client(scheduler, timeout=10, set_as_default=False)
+    except ImportError:
+        raise kt.InputError("--scheduler needs Dask: pip install 'kinetrace[dask]'.") from None
+    except (OSError, ValueError) as error:
+        raise kt.InputError(f"No Dask scheduler answers at {scheduler} ({error}).") from error

@@ -1,0 +1,1 @@
+"""The pieces that stages are built from."""

@@ -1,0 +1,67 @@
+"""Plots on the page, each with its downloads."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import holoviews as hv
+import panel as pn
+
+from kinetrace.io.export import as_csv
+from kinetrace_dashboard import plots
+from kinetrace_dashboard.parts.browser_side import Downloads
+from kinetrace_dashboard.parts.drawing import empty_figure, refill, shape_of
+
+_GRID = """
+:host { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(390px, 100%), 1fr)); gap: 4px 14px }
+.scroll-button { display: none }
+"""
+
+
+class Canvas:
+    """One plot, with its downloads. `equip` is called with each new Bokeh figure, to give it other tools."""
+
+    def __init__(self, name: str, equip: Callable[[Any], None] | None = None, **layout: Any) -> None:
+        self.name, self._equip = name, equip
+        self.plot: Any = None
+        self.figure: Any = None
+        self._shape: Any = None
+        self._pane = pn.pane.Bokeh(sizing_mode="stretch_width", margin=0)
+        files = {kind.upper(): partial(self._file, kind) for kind in ("svg", "png", "csv")}
+        links = Downloads(files, small=True, margin=0, height=16, sizing_mode="stretch_width")
+        layout = {"sizing_mode": "stretch_width", "margin": 0, "styles": {"min-width": "0"}} | layout
+        self.view = pn.Column(self._pane, links, css_classes=[f"plot-{name}"], **layout)
+
+    def _file(self, kind: str) -> tuple[str, bytes]:
+        return f"{self.name}.{kind}", as_csv(plots.numbers(self.plot)) if kind == "csv" else plots.as_image(
+            self.plot, kind
+        )
+
+    def show(self, plot: hv.Overlay, keep_view: bool = False) -> None:
+        shape = shape_of(plot)
+        self.plot, fresh = plot, shape != self._shape
+        if fresh:
+            self._shape, self.figure = shape, empty_figure(plot)
+        refill(self.figure, plot, fresh or not keep_view)
+        if fresh:
+            if self._equip is not None:
+                self._equip(self.figure)
+            self._pane.object = self.figure
+        else:
+            pn.io.push_notebook(self._pane)
+
+
+class Gallery:
+    """Plots in a grid."""
+
+    def __init__(self) -> None:
+        self.canvases: dict[str, Canvas] = {}
+        self.view = pn.Column(stylesheets=[_GRID], sizing_mode="stretch_width", margin=(4, 10))
+
+    def show(self, figures: plots.Figures) -> None:
+        known = self.canvases
+        self.canvases = {name: known.get(name) or Canvas(name) for name in figures}
+        for name, plot in figures.items():
+            self.canvases[name].show(plot)
+        if list(known) != list(figures):
+            self.view.objects = [canvas.view for canvas in self.canvases.values()]

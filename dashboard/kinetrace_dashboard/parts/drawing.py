@@ -1,0 +1,123 @@
+"""Puts a plot's marks into a Bokeh figure, which later plots with the same marks can refill.
+
+HoloViews' own renderer draws the same plots in a notebook. The page does not use it, because it takes ten times as
+long, on the event loop that all visitors share.
+"""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from bokeh import models, palettes, plotting
+
+from kinetrace_dashboard.plots.printing import options_of
+
+_REFILLED = {"title", "xlabel", "ylabel", "xlim", "ylim", "xticks", "yticks"}
+
+
+def shape_of(plot: hv.Overlay) -> tuple:
+    """Plots of equal shape can refill the same figure."""
+    options = {name: type(value) if name in _REFILLED else value for name, value in options_of(plot, "plot").items()}
+    return [(type(element), element.label) for element in plot], options
+
+
+def empty_figure(plot: hv.Overlay) -> Any:
+    options, zoom = options_of(plot, "plot"), models.BoxZoomTool()
+    scales: Any = {f"{axis}_axis_type": "log" if options.get(f"log{axis}") else "linear" for axis in "xy"}
+    figure: Any = plotting.figure(x_range=models.Range1d(), y_range=models.Range1d(), tools="", **scales)
+    figure.toolbar = models.Toolbar(tools=[zoom, models.ResetTool()], active_drag=zoom, logo=None, autohide=True)
+    figure.update(sizing_mode="stretch_width", height=options["height"], title="", outline_line_alpha=0)
+    figure.title.update(text_font_size="13px", text_font_style="bold")
+    figure.grid.grid_line_color, figure.grid.grid_line_alpha = "#888888", 0.15
+    figure.axis.visible = figure.grid.visible = options.get("xaxis", True) is not None
+    figure.xaxis.major_label_orientation = np.radians(options.get("xrotation", 0))
+    for name, axis in (("x", figure.xaxis[0]), ("y", figure.yaxis[0])):
+        axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px", axis_label_standoff=4)
+        ticks = options.get(f"{name}ticks", 5)
+        if isinstance(ticks, list):
+            axis.ticker = models.FixedTicker()
+        else:
+            axis.ticker.desired_num_ticks = ticks
+    items, dots = [], []
+    for element in plot:
+        renderer = figure.add_glyph(models.ColumnDataSource(), _glyph(element), selection_glyph=None)
+        items += [models.LegendItem(label={"value": element.label}, renderers=[renderer])] if element.label else []
+        dots += [renderer] * (isinstance(element, hv.Points) and 5 < renderer.glyph.size < 12)
+    if dots:
+        figure.add_tools(models.HoverTool(renderers=dots, tooltips="@series: @x, @y", visible=False))
+    if items:
+        look = {"background_fill_alpha": 0, "border_line_alpha": 0, "padding": 0, "margin": 3, "spacing": 2}
+        place, beside = options["legend_position"], options["legend_position"] == "right"
+        legend = models.Legend(items=items, location="top" if beside else place, click_policy="hide", **look)
+        legend.update(
+            orientation="horizontal" if options.get("legend_cols") else "vertical", label_text_font_size="11px"
+        )
+        figure.add_layout(legend, "right" if beside else "center")
+    return figure
+
+
+def _glyph(element: Any) -> Any:
+    style = options_of(element, "style")
+    if isinstance(element, hv.Polygons):
+        return models.Patches(xs="x", ys="y", fill_color="colour", line_color="colour", fill_alpha=style["fill_alpha"])
+    if isinstance(element, hv.Path):
+        look = {"line_width": style["line_width"], "line_dash": style["line_dash"], "line_join": "bevel"}
+        return models.MultiLine(xs="x", ys="y", line_color="colour", **look)
+    if isinstance(element, hv.Segments):
+        return models.Segment(x0="x", y0="y", x1="x1", y1="y1", line_color="colour", line_width=style["line_width"])
+    if isinstance(element, hv.Labels):
+        look = {"text_font_size": style["text_font_size"], "text_baseline": style["text_baseline"]}
+        return models.Text(x="x", y="y", text="series", text_color="colour", text_align="center", **look)
+    if isinstance(element, hv.Image):
+        colours = models.LinearColorMapper(palette=palettes.Viridis256, low=0, nan_color=(0, 0, 0, 0))
+        return models.Image(image="image", x="x", y="y", dw="width", dh="height", color_mapper=colours)
+    look = {"size": style["size"], "marker": style["marker"], "line_width": 2 * (style["marker"] == "x")}
+    return models.Scatter(x="x", y="y", fill_color="colour", line_color="colour", **look)
+
+
+def _columns(element: Any) -> dict[str, Any]:
+    if isinstance(element, hv.Path):
+        return {name: [part[name] for part in element.data] for name in ("x", "y", "colour")}
+    if isinstance(element, hv.Image):
+        left, bottom, right, top = element.bounds.lbrt()
+        image = element.dimension_values(2, flat=False)
+        return {"image": [image], "x": [left], "y": [bottom], "width": [right - left], "height": [top - bottom]}
+    columns = {name: np.asarray(values) for name, values in element.data.items() if name not in ("low", "high")}
+    return {name: own.tolist() if name in ("series", "colour") else own.astype(float) for name, own in columns.items()}
+
+
+def refill(figure: Any, plot: hv.Overlay, move: bool = True) -> None:
+    """Without `move`, the view stays where the user has zoomed it."""
+    options, sources = options_of(plot, "plot"), [_columns(element) for element in plot]
+    figure.title.text = options["title"]
+    for renderer, data in zip(figure.renderers, sources, strict=True):
+        renderer.data_source.data = data
+    for name, axis, span in (("x", figure.xaxis[0], figure.x_range), ("y", figure.yaxis[0], figure.y_range)):
+        axis.axis_label = options[f"{name}label"]
+        if isinstance(ticks := options.get(f"{name}ticks"), list):
+            axis.ticker.ticks = [tick[0] if isinstance(tick, tuple) else tick for tick in ticks]
+            axis.major_label_overrides = dict(tick for tick in ticks if isinstance(tick, tuple))
+        if move:
+            low, high = options.get(f"{name}lim") or _extent(
+                sources, name, options.get(f"log{name}"), options["padding"]
+            )
+            span.update(start=low, end=high, reset_start=low, reset_end=high)
+
+
+def _extent(sources: list[dict[str, Any]], axis: str, log: bool | None, padding: float) -> list[float]:
+    parts = [np.zeros(0)]
+    for data in sources:
+        parts += [
+            np.hstack([[], *data[name]] if isinstance(data[name], list) else data[name][None])
+            for name in (axis, f"{axis}1")
+            if name in data
+        ]
+        if "image" in data:
+            parts.append(np.add(data[axis], data["width" if axis == "x" else "height"]))
+    values = np.concatenate(parts)
+    values = np.log(values[values > 0]) if log else values
+    values = values[np.isfinite(values)]
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
+    margin = padding * (high - low) if high > low else 0.5
+    ends = np.array([low - margin, high + margin])
+    return list((np.exp(ends) if log else ends).tolist())

@@ -1,0 +1,98 @@
+"""The drop zone. Files go straight to the workspace's folder, and are read together once they stop arriving."""
+
+import filecmp
+import itertools
+import secrets
+import threading
+import time
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import panel as pn
+
+import kinetrace as kt
+from kinetrace.io import is_saved_result
+from kinetrace.io.limits import FILE_BYTES
+from kinetrace_dashboard import actions
+from kinetrace_dashboard.jobs import Job
+from kinetrace_dashboard.session import Session
+from kinetrace_dashboard.state import State
+from kinetrace_dashboard.workspace import Workspace
+
+_QUIET_SECONDS, _STALLED_SECONDS = 0.4, 60
+_STYLE = """
+:host .filepond--root { max-height: 132px; min-height: 76px; margin: 0; font-family: system-ui, sans-serif }
+:host .filepond--panel-root { background: #3787C812 !important; border: 2px dashed #3787C888 !important }
+:host .filepond--drop-label { color: inherit } :host .filepond--file-action-button { display: none }
+"""
+
+
+class DropZone(pn.widgets.FileDropper):
+    """Takes the chunks itself: the base class would hold every file in memory, and decode those that are text."""
+
+    def __init__(self, session: Session) -> None:
+        options = {"multiple": True, "previews": [], "chunk_size": 4_000_000, "stylesheets": [_STYLE]}
+        super().__init__(sizing_mode="stretch_width", width=None, disabled=not session.access.editable, **options)
+        self._session, self._lock = session, threading.Lock()
+        self._partial: dict[str, Path] = {}
+        self._arrived: list[tuple[Path, list[str]]] = []
+        self._last = 0.0
+
+    def _process_event(self, event: Any) -> None:
+        if event.event_name == "upload_event":
+            self._session.act(lambda workspace: self.receive(workspace, event.data))
+
+    def receive(self, workspace: Workspace, chunk: dict[str, Any]) -> None:
+        name, self._last = str(chunk["name"]), time.monotonic()
+        parts = [part for part in PurePosixPath(name.replace("\\", "/")).parts if part.strip("/. ")]
+        if not parts or any("\0" in part or Path(part).drive for part in parts):
+            raise kt.InputError(f"{name!r} is not a usable file name.")
+        try:
+            if chunk["chunk"] == 1:
+                (workspace.folder / "uploads").mkdir(parents=True, exist_ok=True)
+                self._partial[name] = workspace.folder / "uploads" / f"{secrets.token_hex(8)}.part"
+            if name not in self._partial:
+                raise kt.InputError(f"{name}: did not arrive whole, or is larger than {FILE_BYTES / 1e9:g} GB.")
+            with self._partial[name].open("ab") as draft:
+                draft.write(chunk["data"])
+                if draft.tell() > FILE_BYTES:
+                    raise OSError(f"it is larger than {FILE_BYTES / 1e9:g} GB")
+        except OSError as error:
+            self._partial.pop(name, Path(workspace.folder, "none")).unlink(missing_ok=True)
+            raise kt.InputError(f"{name}: could not be stored ({error.strerror or error}).") from error
+        if chunk["chunk"] == chunk["total_chunks"]:
+            with self._lock:
+                self._arrived.append((self._partial.pop(name), parts))
+                if workspace.job is None or workspace.job.step != "upload" or len(self._arrived) == 1:
+                    workspace.start("upload", lambda state, job: self._read(workspace.folder, state, job), queue=True)
+
+    def _read(self, folder: Path, state: State, job: Job) -> State:
+        """New files join those that were dropped before, but replace a sample or a saved result."""
+        while time.monotonic() - self._last < (_STALLED_SECONDS if self._partial else _QUIET_SECONDS) and self._arrived:
+            if not job.progress(0.0, f"Receiving files: {len(self._arrived)} so far"):
+                break
+            time.sleep(0.05)
+        with self._lock:
+            arrived, self._arrived = self._arrived, []
+        if not arrived or job.cancelled:
+            return state
+        alone = len(arrived) == 1 and is_saved_result(arrived[0][0])
+        earlier = [path for path in state.sources if Path(path).is_relative_to(folder) and not alone]
+        batch = Path(earlier[0]).parent if earlier else folder / "uploads" / secrets.token_hex(4)
+        paths = dict.fromkeys([*earlier, *(str(_placed(draft, batch, parts)) for draft, parts in arrived)])
+        return actions.read(state, job, list(paths), state.settings_of("load") if earlier else {})
+
+
+def _placed(draft: Path, batch: Path, parts: list[str]) -> Path:
+    """Move a file into place, beside any other of its name. Returns the file or folder at the top of its path."""
+    target = first = batch.joinpath(*parts)
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        for copy in itertools.count(2):
+            if not target.exists() or filecmp.cmp(target, draft, shallow=False):
+                break
+            target = first.with_stem(f"{first.stem} ({copy})")
+        draft.replace(target)
+    except OSError as error:
+        raise kt.InputError(f"{'/'.join(parts)}: could not be stored ({error.strerror}).") from error
+    return batch / target.relative_to(batch).parts[0]

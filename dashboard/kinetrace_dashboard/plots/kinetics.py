@@ -1,0 +1,98 @@
+"""Plots of rates, and of blur cleanup."""
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from kinetrace.words import with_interval
+from kinetrace_dashboard.plots import marks
+from kinetrace_dashboard.plots.marks import ACCENT, NEUTRAL, Series, caption, figure, of_state, state_colour
+from kinetrace_dashboard.plots.states import Figures, transition_density
+
+
+def scheme(result: xr.DataTree) -> hv.Overlay:
+    """States with their populations, and an arrow for each rate that is clearly above zero."""
+    node = result["rates"].to_dataset()
+    rate, low, high = (node[name].values for name in ("rate", "rate_low", "rate_high"))
+    size = len(rate)
+    angle = np.pi * (1 + (size > 2) * (0.5 - 1 / size)) - 2 * np.pi * np.arange(size) / size
+    place, arrows, labels = np.exp(1j * angle) * (size > 1), [], []
+    for i, j in np.argwhere(low > 0):
+        way = (place[j] - place[i]) / abs(place[j] - place[i])
+        begin, end = place[i] + way * (0.28 + 0.06j), place[j] + way * (-0.28 + 0.06j)
+        arrows.append(_drawn(np.array([begin, end, end + way * (-0.14 + 0.08j)]), i + 1))
+        text = with_interval(rate[i, j], low[i, j], high[i, j]).split(" (")[0]
+        labels.append(_drawn(0.45 * begin + 0.55 * end + 0.19j * way, i + 1)._replace(name=text))
+    nodes = [_drawn(place[k], k + 1) for k in range(size)]
+    numbers = [own._replace(name=str(k + 1), colour="#FFFFFF") for k, own in enumerate(nodes)]
+    for k, share in enumerate(node["equilibrium"].values):
+        outside = place[k] + (0.38j if place[k].imag > -0.1 else -0.38j)
+        labels.append(_drawn(outside, k + 1)._replace(name=f"{100 * share:.0f} %"))
+    shapes = marks.lines(arrows), marks.points(nodes, size=34), marks.texts(numbers, 13), marks.texts(labels)
+    reach = {"xlim": (-1.5, 1.5), "ylim": (min(place.imag.min() - 0.65, -1), max(place.imag.max() + 0.65, 1))}
+    return figure(f"Scheme: {caption(node['rate'], 'rates')}", "", "", *shapes, xaxis=None, yaxis=None, **reach)
+
+
+def _drawn(places: NDArray, state: int) -> Series:
+    return of_state(state, places.real, places.imag)
+
+
+def survival(result: xr.DataTree, state: int) -> hv.Overlay:
+    own = result["rates"].to_dataset().sel(state=state)
+    time, curves = own["survival_time"].values, []
+    for name, colour in (("survival", state_colour(state)), ("survival_model", NEUTRAL)):
+        shown = own[name].values > 0
+        curves.append(Series(time[shown], own[name].values[shown], f"state {state}", colour))
+    title = f"Dwells in state {state}" + ("" if own["exponential"] else ": not single-exponential")
+    shapes = marks.points(curves[:1], "data", 5), marks.lines(curves[1:], "model, idealized alike")
+    lowest = float(np.min(curves[0].y, initial=0.1))
+    limits = {"ylim": (0.5 * lowest, 1.3), "xlim": (0, float(time.max()) or 1)}
+    return figure(title, caption(own["survival_time"]), "share that lasts longer", *shapes, logy=True, **limits)
+
+
+def rates_figures(result: xr.DataTree) -> Figures:
+    size = int(result["rates"].attrs["states"])
+    figures = {"scheme": scheme(result), "density": transition_density(result[f"fit/K{size}"])}
+    return figures | {f"dwells_{k}": survival(result, k) for k in range(1, size + 1) if size > 1}
+
+
+def blur_figures(result: xr.DataTree) -> Figures:
+    node = result["blur"]
+    fitted, size = node.attrs["source"] == "fit", node.attrs["states"]
+    path, below = ("fit", f"/K{size}") if fitted else (f"per_trace/{node.attrs['source']}", "")
+    first = result[("blur/uncleaned" if "uncleaned" in node.children else path) + below]
+
+    def both(x: xr.DataArray, counts: xr.DataArray) -> list[hv.Polygons]:
+        stages = zip(node["stage"].values, counts.values, (NEUTRAL, ACCENT), strict=True)
+        return [marks.histograms([Series(x, y, stage, colour)], stage) for stage, y, colour in stages]
+
+    x, frames = node["signal_bin"], node["dwell_frames"]
+    shares = [
+        Series([i], [100 * share], "", (NEUTRAL, ACCENT)[i]) for i, share in enumerate(node["through_share"].values)
+    ]
+    figures = {
+        "histogram": figure("Signal", caption(x), "frames", *both(x, node["signal_histogram"]), legend_cols=2),
+        "density_before": transition_density(first, "Transition density, before"),
+        "density_after": transition_density(result[f"blur/{path}{below}"], "Transition density, after"),
+        "through": figure(
+            "Transitions through a middle state",
+            "cleanup",
+            "share of transitions (%)",
+            marks.histograms(shares),
+            xticks=[(0, "before"), (1, "after")],
+        ),
+        "dwells": figure("Dwells on the way through", caption(frames), "visits", *both(frames, node["middle_dwells"])),
+    }
+    if "frame_time" in node.coords:
+        tests = {
+            "through_share_by_time": ("Blur grows with the frame time", "share of transitions via a middle state"),
+            "middle_dwell_by_time": ("Blur lasts one frame at any frame time", "dwell on the way through (frames)"),
+        }
+        for name, (title, label) in tests.items():
+            curve = [Series(node["frame_time"], node[name], label, NEUTRAL)]
+            top = 1.2 * float(node[name].fillna(0).max()) or 1
+            figures[name] = figure(
+                title, "frame time (s)", label, marks.lines(curve), marks.points(curve), ylim=(0, top)
+            )
+    return figures

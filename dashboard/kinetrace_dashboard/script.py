@@ -1,0 +1,79 @@
+"""A Python script that makes a result again. Text from users' files enters it only through `repr`."""
+
+import inspect
+import json
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import kinetrace as kt
+from kinetrace_dashboard.state import State
+
+_STEPS: dict[str, Callable[..., Any]] = {
+    "fit": kt.fit,
+    "per_trace/vb": kt.fit_each,
+    "per_trace/ml": kt.fit_each,
+    "factorial": kt.separate_spurious,
+    "blur": kt.clean_blur,
+    "rates": kt.estimate_rates,
+    "conditions": kt.compare_conditions,
+    "subpopulations": kt.find_subpopulations,
+    "posterior": kt.sample_posterior,
+}
+_BY_TRACE = ("crops", "keep", "conditions", "genuine", "calibration")
+
+
+def as_script(state: State) -> str:
+    """It expects the data files in the folder that it is run from."""
+    result = state.result
+    if result is None:
+        return "# Load some traces first.\n"
+    lines, reading = [f"# Made by kinetrace {kt.__version__}.", "import kinetrace as kt", ""], state.settings_of("load")
+    if state.sample is not None and not any(reading.values()):
+        lines.append(f"result = kt.sample({state.sample!r})")
+    elif state.sources:
+        lines.append("# Run this in the folder that holds these files.")
+        lines.append(_call(kt.load, reading, repr([Path(source).name for source in state.sources])))
+    else:
+        lines.append("# Save the result from the page as result.nc: it holds the traces.")
+        lines.append('result = kt.open_result("result.nc")["traces"].to_dataset()')
+        if "uncleaned_signal" in result["traces"]:
+            lines[-1] = 'result = kt.use_cleaned(kt.open_result("result.nc"), False)["traces"].to_dataset()'
+    if settings := state.settings_of("prepare"):
+        lines.append(_call(kt.prepare, settings))
+    lines += _steps(result)
+    lines += [
+        "",
+        "for step, (finding, notes) in kt.summary.findings(result).items():",
+        "    print(step, finding, *notes)",
+    ]
+    return "\n".join([*lines, 'kt.save(result, "reproduced.nc")', ""])
+
+
+def _steps(result: xr.DataTree) -> list[str]:
+    done = {path: json.loads(result[path].attrs["settings"]) for path in _STEPS if f"/{path}" in result.groups}
+    lines = []
+    if "uncleaned_signal" in result["traces"]:
+        first = "fit" if done["blur"]["source"] == "fit" else f"per_trace/{done['blur']['source']}"
+        original = json.loads(result["blur/uncleaned"].attrs["settings"])
+        lines = [_call(_STEPS[first], original), _call(kt.clean_blur, done.pop("blur")), _call(kt.use_cleaned, {})]
+        if done.get(first) == original:
+            del done[first]
+    if done.get("factorial", {}).get("calibration") == "given":
+        lines.append('calibration = kt.load("calibrations")  # name the recordings that were given')
+    return lines + [_call(_STEPS[path], own).replace("='given'", "=calibration") for path, own in done.items()]
+
+
+def _call(function: Callable[..., Any], settings: Mapping[str, Any], first: str = "result") -> str:
+    defaults, shown = inspect.signature(function).parameters, [first]
+    for name, value in settings.items():
+        default = defaults[name].default
+        if value != (list(default) if isinstance(default, tuple) else default) and (
+            value or default is not None or value == 0
+        ):
+            by_trace = name in _BY_TRACE and isinstance(value, dict)
+            shown.append(f"{name}={ ({int(index): own for index, own in value.items()} if by_trace else value)!r}")
+    line = f"result = kt.{function.__name__}({', '.join(shown)})"
+    return line if len(line) <= 100 else f"result = kt.{function.__name__}(\n    " + ",\n    ".join(shown) + ",\n)"

@@ -1,0 +1,83 @@
+"""The served page, and the server of `kinetrace serve`."""
+
+import secrets
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import panel as pn
+import panel_material_ui as mui
+
+import kinetrace as kt
+from kinetrace_dashboard.dashboard import Dashboard
+from kinetrace_dashboard.sharing import Registry
+
+LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_THEME = {"palette": {"primary": {"main": "#1F6FB2"}}, "typography": {"fontFamily": "system-ui, sans-serif"}}
+
+
+@cache
+def _default_registry() -> Registry:
+    return Registry()
+
+
+def page(registry: Registry | None = None) -> mui.Page:
+    """The page for one visitor: the workspace of the link that they came by, or else a fresh one."""
+    registry, problem = registry or _default_registry(), None
+    key = pn.state.session_args.get("workspace", [b""])[0].decode(errors="replace")
+    try:
+        access = registry.find(key) if key else registry.fresh()
+    except kt.InputError as error:
+        access, problem = registry.fresh(), f"{error} This is a new one."
+    dashboard = Dashboard(_access=access)
+    session, people = dashboard._session, mui.Typography(align="center", css_classes=["people"])
+    session.message = problem
+
+    def count() -> None:
+        others = access.workspace.pages > 1
+        parts = [
+            f"{access.workspace.pages} people here" if others else "Only you here",
+            *["view-only"] * (not access.editable),
+        ]
+        people.object = " · ".join(parts)
+
+    def remember() -> None:
+        """Put the link in the address bar, so that a reload or a bookmark comes back here."""
+        if pn.state.location is not None:
+            pn.state.location.update_query(workspace=access.edit_key or access.view_key)
+
+    session.views.append(count)
+    session.refresh()
+    pn.state.onload(remember)
+    options = {"theme_config": _THEME, "busy_indicator": None}
+    return mui.Page(title="kinetrace", header=[people], main=[dashboard], **options)
+
+
+def serve(
+    registry: Registry,
+    port: int,
+    address: str = LOOPBACK[0],
+    password: str | None = None,
+    origins: Sequence[str] = (),
+    ready: Callable[[], None] = lambda: None,
+) -> None:
+    """Serve until interrupted. `origins` are the hosts, with their ports, that browsers know this server by."""
+    options: dict[str, Any] = {"basic_auth": password, "cookie_secret": secrets.token_hex(32)} if password else {}
+    server = pn.serve(
+        {"/": lambda: page(registry)},
+        port=port,
+        address=address,
+        websocket_origin=[*origins, *(f"{host}:{port}" for host in LOOPBACK[:2])],
+        sign_sessions=True,
+        secret_key=secrets.token_bytes(32),
+        check_unused_sessions_milliseconds=1000,
+        unused_session_lifetime_milliseconds=5000,
+        title="kinetrace",
+        start=False,
+        show=False,
+        verbose=False,
+        **options,
+    )
+    server.start()
+    ready()
+    server.io_loop.start()

@@ -1,0 +1,82 @@
+"""One page's connection to a workspace: what it is looking at, and how news gets onto its event loop."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import panel as pn
+from panel.io.state import set_curdoc
+
+import kinetrace as kt
+from kinetrace_dashboard.sharing import Access
+from kinetrace_dashboard.state import State
+from kinetrace_dashboard.workspace import Workspace
+
+
+class Session:
+    def __init__(self, access: Access) -> None:
+        self.access, self.workspace = access, access.workspace
+        self.trace = 0  # the index of the trace in view
+        self.message: str | None = None  # a problem that concerns this page alone
+        self.after_sample: Callable[[], None] = lambda: None
+        self.views: list[Callable[[], None]] = []
+        self._document, self._pending = pn.state.curdoc, False
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self.served = bool(self._document and self._document.session_context)
+        self._stop: Callable[[], None] | None = None
+        self._closed = False
+        if self.served:
+            pn.state.onload(self._join)
+            self._document.on_session_destroyed(lambda context: self.close())  # type: ignore[union-attr]
+        else:
+            with suppress(RuntimeError):  # a notebook has a running loop; a script has none
+                self._loop = asyncio.get_running_loop()
+            self._join()
+
+    @property
+    def state(self) -> State:
+        return self.workspace.state
+
+    def _join(self) -> None:
+        if not self._closed:
+            self._stop = self.workspace.listen(self.changed, page=True)
+
+    def close(self) -> None:
+        self._closed, self._document = True, None
+        self.views.clear()
+        if self._stop is not None:
+            self._stop()
+
+    def _soon(self, callback: Callable[[], Any]) -> None:
+        """From any thread, run this where the page may be changed, after whatever is waiting there."""
+        if self._closed:
+            return
+        if self.served:
+            with set_curdoc(self._document):
+                pn.state.execute(callback, schedule=True)
+        elif self._loop is not None:
+            self._loop.call_soon_threadsafe(callback)
+        else:
+            callback()
+
+    def changed(self) -> None:
+        """Bring the page up to date, once, however many changes come before that."""
+        if not self._pending:
+            self._pending = True
+            self._soon(self.refresh)
+
+    def refresh(self) -> None:
+        self._pending = False
+        with pn.io.hold():
+            for view in list(self.views):
+                view()
+
+    def act(self, action: Callable[[Workspace], Any]) -> None:
+        """Do something to the workspace, if this page may; or else say why not."""
+        self.message = None
+        try:
+            action(self.access.edit())
+        except kt.InputError as error:
+            self.message = str(error)
+        self.changed()

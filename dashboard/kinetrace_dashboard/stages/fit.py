@@ -1,0 +1,157 @@
+"""The Fit stage: how many states, and what they look like."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import param
+import xarray as xr
+
+import kinetrace as kt
+from kinetrace.words import plural
+from kinetrace_dashboard import actions, plots
+from kinetrace_dashboard.jobs import Job
+from kinetrace_dashboard.parts import text
+from kinetrace_dashboard.parts.trace_browser import TraceBrowser
+from kinetrace_dashboard.parts.widgets import Chooser, Fold, button
+from kinetrace_dashboard.stages.base import Analysis
+from kinetrace_dashboard.state import State
+
+
+def state_range(fewest: int, most: int) -> range:
+    if fewest > most:
+        raise kt.InputError(f"The fewest states, {fewest}, cannot be more than the most, {most}.")
+    return range(fewest, most + 1)
+
+
+def _prior(label: str, doc: str, least: float | None = 1e-9) -> Any:
+    doc += " Leave it empty to have it learned from the data."
+    return param.Number(None, bounds=(least, None), allow_None=True, label=f"Prior {label}", doc=doc)
+
+
+class Fit(Analysis):
+    title, step, verb = "Fit", "fit", "Fit"
+    invitation = "Press Fit to find how many states there are."
+    table_titles: ClassVar = {"states": "States (report lifetimes from the Rates stage)", "evidence": "All the fits"}
+
+    fewest = param.Integer(1, bounds=(1, 30), label="Fewest states", doc="The smallest number of states to try.")
+    most = param.Integer(6, bounds=(1, 30), label="Most states", doc="Try a few more than you expect.")
+    method = param.Selector(
+        objects={"Each its own (EB)": "eb", "All alike (pooled)": "pooled"},
+        label="Molecules",
+        doc="Empirical Bayes lets each molecule have its own levels and rates, and learns how much they differ.",
+    )
+    seed = param.Integer(
+        0, bounds=(0, None), doc="The same seed gives the same result. Another starts the search elsewhere."
+    )
+    level = _prior("level", "The level that states are expected near.", None)
+    level_weight = _prior("level weight", "How many frames that level is worth.")
+    noise = _prior("noise", "The expected standard deviation of the signal.")
+    noise_weight = _prior("noise weight", "Half the number of frames that this noise is worth.")
+    lifetime = _prior("lifetime", "The expected lifetime of a state, in seconds.")
+    transition_weight = _prior("lifetime weight", "How many seconds of data that lifetime is worth.")
+
+    def obstacle(self, state: State) -> str | None:
+        return None
+
+    def work(self, state: State, result: xr.DataTree, job: Job, **settings: Any) -> xr.DataTree:
+        counts = state_range(settings.pop("fewest"), settings.pop("most"))
+        method, seed = settings.pop("method"), settings.pop("seed")
+        prior = {name: value for name, value in settings.items() if value is not None} or None
+        later = {"progress": job.progress, "on_partial": job.show, "executor": self.session.workspace.executor}
+        return kt.fit(result, counts, method, seed, prior=prior, **later)
+
+    def above(self) -> list[Any]:
+        self.chooser = Chooser("Show the fit with", self.session.refresh)
+        self.overrule = button("", self._overrule, "Rates, conditions and the rest will use this number of states.")
+        return [self.chooser.view, self.overrule]
+
+    def below(self) -> list[Any]:
+        self.browser = TraceBrowser(self.session)
+        return [self.browser.view]
+
+    def build(self) -> list[Any]:
+        self.each = EachTrace(self.session)
+        self.fold = Fold("Fit each trace on its own", self._opened)
+        return [*super().build(), self.fold.view]
+
+    def _opened(self) -> list[Any]:
+        self.each.update()
+        return [self.each.view]
+
+    def _overrule(self) -> None:
+        states = self.chooser.buttons.value
+        self.session.act(lambda workspace: workspace.change(lambda state: actions.with_states(state, states)))
+
+    def selection(self, result: xr.DataTree) -> int:
+        current = result is self.session.state.result
+        default = self.session.state.chosen_states if current else int(result["fit"].attrs["recommended"])
+        return int(self.chooser.among(result["fit"]["n_states"].values.tolist(), default))
+
+    def figures(self, result: xr.DataTree, selection: int) -> plots.Figures:
+        return plots.fit_figures(result, selection)
+
+    def states_shown(self, result: xr.DataTree, selection: int) -> int:
+        return selection
+
+    def also(self, result: xr.DataTree | None, selection: int) -> None:
+        state = self.session.state
+        self.fold.view.visible = state.kind in EachTrace.kinds
+        if self.each.view.objects:
+            self.each.update()
+        elif state.has("per_trace") and self.fold.view.visible:
+            self.fold.toggle()
+        self.browser.show(result, f"fit/K{selection}", fitted_traces(result))
+        if result is not None:
+            current = result is state.result
+            self.overrule.visible = current and selection != state.chosen_states and self.session.access.editable
+            self.overrule.label = f"Use {plural(selection, 'state')} from here on"
+            if current and state.chosen_states != result["fit"].attrs["recommended"]:
+                self._finding.object += text.paragraph(
+                    f"Later stages use {state.chosen_states}, as chosen here.", "note"
+                )
+
+
+def fitted_traces(result: xr.DataTree | None) -> np.ndarray | None:
+    return None if result is None else np.flatnonzero(result["traces"]["keep"].values)
+
+
+class EachTrace(Analysis):
+    title, step, verb = "Each trace", "per_trace", "Fit each trace"
+    kinds = ("fret", "force")
+    invitation = "Fit every trace alone, as vbFRET does, to see how many states each one shows."
+
+    most = param.Integer(5, bounds=(1, 12), label="Most states", doc="Each trace is fitted with 1 to this many states.")
+    restarts = param.Integer(25, bounds=(1, 1000), doc="Starting points for each trace and number of states.")
+    likelihood = param.Boolean(
+        False, label="Maximum likelihood too", doc="For comparison only: it finds too many states."
+    )
+
+    def obstacle(self, state: State) -> str | None:
+        return None
+
+    def work(self, state: State, result: xr.DataTree, job: Job, **settings: Any) -> xr.DataTree:
+        options = {
+            "restarts": settings["restarts"],
+            "progress": job.progress,
+            "executor": self.session.workspace.executor,
+        }
+        for method in ("vb", "ml")[: 1 + settings["likelihood"]]:
+            result = kt.fit_each(result, state_range(1, settings["most"]), method, **options)
+        return result
+
+    def below(self) -> list[Any]:
+        self.browser = TraceBrowser(self.session, keys=False)
+        return [self.browser.view]
+
+    def selection(self, result: xr.DataTree) -> int:
+        return min(self.session.trace, result["traces"].sizes["trace"] - 1)
+
+    def figures(self, result: xr.DataTree, selection: int) -> plots.Figures:
+        return plots.per_trace_figures(result, selection)
+
+    def tables(self, result: xr.DataTree, selection: int) -> dict[str, Any]:
+        return {}
+
+    def also(self, result: xr.DataTree | None, selection: int) -> None:
+        method = "vb" if result is None or "vb" in result["per_trace"].children else "ml"
+        self.browser.show(result, f"per_trace/{method}", fitted_traces(result))

@@ -1,0 +1,115 @@
+"""The Conditions and Subpopulations stages."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import param
+import xarray as xr
+
+import kinetrace as kt
+from kinetrace.store import traces_of
+from kinetrace.traces import condition_order
+from kinetrace_dashboard import plots
+from kinetrace_dashboard.jobs import Job
+from kinetrace_dashboard.parts import text
+from kinetrace_dashboard.parts.trace_browser import TraceBrowser
+from kinetrace_dashboard.parts.widgets import Chooser
+from kinetrace_dashboard.stages.base import Analysis
+from kinetrace_dashboard.stages.kinetics import exposure_of, exposure_setting
+from kinetrace_dashboard.state import State
+
+
+class Conditions(Analysis):
+    title, step, verb = "Conditions", "conditions", "Compare conditions"
+    invitation = "See which rates change with the condition. Each folder or zip is a condition, or name them in Load."
+    table_titles: ClassVar = {"condition_rates": "Rates, with 95 % intervals", "condition_states": "States"}
+
+    reference = param.Selector(
+        objects={"The first": ""}, check_on_set=False, doc="The condition that the others are compared with."
+    )
+    exposure = exposure_setting()
+
+    _names: tuple[Any, list[str]] = (None, [])
+
+    def _conditions(self, state: State) -> list[str]:
+        if state.result is not self._names[0]:
+            self._names = state.result, [] if state.result is None else condition_order(traces_of(state.result))
+        return self._names[1]
+
+    def pull(self) -> None:
+        names = self._conditions(self.session.state)
+        self.offer("reference", {"The first": ""} | {name: name for name in names})
+        super().pull()
+        self.reference = self.reference if self.reference in names else ""
+
+    def obstacle(self, state: State) -> str | None:
+        if len(self._conditions(state)) < 2:
+            return "All the traces are in one condition. Add more files, or name conditions in the Load stage."
+        return super().obstacle(state)
+
+    def work(self, state: State, result: xr.DataTree, job: Job, **settings: Any) -> xr.DataTree:
+        options = {"reference": settings["reference"] or None, "exposure": exposure_of(settings)}
+        return kt.compare_conditions(result, state.chosen_states, **options, progress=job.progress)
+
+
+class Subpopulations(Analysis):
+    title, step, verb = "Subpopulations", "subpopulations", "Find subpopulations"
+    invitation = "Are all molecules alike? Look for groups that share the states but differ in their rates."
+    table_titles: ClassVar = {
+        "fractions": "Fractions, with 95 % intervals",
+        "population_rates": "Rates",
+        "population_states": "States",
+        "rates_by_condition": "Rates in each condition",
+    }
+
+    most = param.Integer(3, bounds=(1, 8), label="Most populations", doc="Mixtures of 1 to this many are tried.")
+    shared = param.Boolean(
+        True,
+        label="Same kinetics in every condition",
+        doc="Only the fractions change with the condition. Turn it off to fit each condition's populations to it alone.",
+    )
+    exposure = exposure_setting()
+
+    def obstacle(self, state: State) -> str | None:
+        return (
+            "With one state there are no kinetics to differ in."
+            if state.chosen_states == 1
+            else super().obstacle(state)
+        )
+
+    def work(self, state: State, result: xr.DataTree, job: Job, **settings: Any) -> xr.DataTree:
+        options = {"shared": settings["shared"], "exposure": exposure_of(settings), "progress": job.progress}
+        return kt.find_subpopulations(result, state.chosen_states, range(1, settings["most"] + 1), **options)
+
+    def above(self) -> list[Any]:
+        self.chooser = Chooser("Populations", self.session.refresh)
+        return [self.chooser.view]
+
+    def below(self) -> list[Any]:
+        self.filter, self.browser = (
+            Chooser("Browse the traces of population", self.session.refresh),
+            TraceBrowser(self.session),
+        )
+        return [self.filter.view, self.browser.view]
+
+    def selection(self, result: xr.DataTree) -> int:
+        node = result["subpopulations"]
+        return int(self.chooser.among(node["n_populations"].values.tolist(), int(node.attrs["recommended"])))
+
+    def notes(self, result: xr.DataTree, selection: int) -> str:
+        attrs, own = result["subpopulations"].attrs, result[f"subpopulations/M{selection}"].attrs
+        return text.finding(attrs["finding"], [*attrs["notes"].splitlines(), *own["notes"].splitlines()])
+
+    def figures(self, result: xr.DataTree, selection: int) -> plots.Figures:
+        return plots.subpopulations_figures(result, selection)
+
+    def also(self, result: xr.DataTree | None, selection: int) -> None:
+        if result is None:
+            self.browser.show(None)
+            return
+        wanted, assigned = (
+            self.filter.among(["any", *range(1, selection + 1)], "any"),
+            result[f"subpopulations/M{selection}"]["assigned"].values,
+        )
+        among = np.flatnonzero(assigned > 0 if wanted == "any" else assigned == wanted)
+        self.browser.show(result, f"fit/K{result['subpopulations'].attrs['states']}", among)

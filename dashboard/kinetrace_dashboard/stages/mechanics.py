@@ -1,0 +1,123 @@
+"""The stages for force spectroscopy and for tethered beads."""
+
+import json
+from typing import Any, ClassVar
+
+import numpy as np
+import panel_material_ui as mui
+import param
+import xarray as xr
+
+import kinetrace as kt
+from kinetrace_dashboard import plots
+from kinetrace_dashboard.jobs import Job
+from kinetrace_dashboard.parts import text
+from kinetrace_dashboard.parts.trace_browser import TraceBrowser
+from kinetrace_dashboard.parts.widgets import button
+from kinetrace_dashboard.stages.base import Analysis
+from kinetrace_dashboard.stages.fit import fitted_traces
+from kinetrace_dashboard.state import State
+
+
+class Posterior(Analysis):
+    title, step, verb = "Posterior", "posterior", "Sample"
+    kinds = ("force",)
+    invitation = "Sample the posterior, for Bayesian intervals on every state and transition."
+    table_titles: ClassVar = {"posterior": "Posterior means, with 95 % intervals", "more_data": "With more data"}
+
+    draws = param.Integer(
+        1000, bounds=(8, 100_000), label="Draws per chain", doc="More draws steady the intervals' ends."
+    )
+    chains = param.Integer(
+        4, bounds=(1, 16), doc="Independent chains. Their agreement shows that sampling has converged."
+    )
+    detailed_balance = param.Boolean(True, doc="Turn it off for a driven system, such as a motor that burns ATP.")
+    seed = param.Integer(0, bounds=(0, None), doc="The same seed gives the same draws.")
+
+    def work(self, state: State, result: xr.DataTree, job: Job, **settings: Any) -> xr.DataTree:
+        executor = self.session.workspace.executor
+        return kt.sample_posterior(result, state.chosen_states, **settings, progress=job.progress, executor=executor)
+
+    def below(self) -> list[Any]:
+        self.browser = TraceBrowser(self.session)
+        return [self.browser.view]
+
+    def also(self, result: xr.DataTree | None, selection: Any) -> None:
+        node = None if result is None else f"fit/K{result['posterior'].attrs['states']}"
+        self.browser.show(result, node, fitted_traces(result))
+
+
+class Beads(Analysis):
+    title, step, verb = "Beads", "factorial", "Analyse the beads"
+    kinds = ("tpm",)
+    invitation = (
+        "Find each bead's states, tell genuine ones from sticking and tracking errors, and get the rates between the "
+        "genuine ones. A recording named like “bead1_cal” calibrates “bead1”."
+    )
+    table_titles: ClassVar = {"bead_states": "States of this bead", "bead_rates": "Genuine rates, with 95 % intervals"}
+    shown = 2
+
+    most = param.Integer(
+        10, bounds=(1, 20), label="Most states", doc="The search works down from a few more than this."
+    )
+    least_rms = param.Number(80.0, bounds=(0, None), label="Stuck below (nm)", doc="A smaller RMS is spurious.")
+    restarts = param.Integer(25, bounds=(1, 1000), doc="Starting points for each bead.")
+
+    def obstacle(self, state: State) -> str | None:
+        return None
+
+    def work(self, state: State, result: xr.DataTree, job: Job, **settings: Any) -> xr.DataTree:
+        options = {"restarts": settings["restarts"], "executor": self.session.workspace.executor}
+        result = kt.fit_each(result, range(1, settings["most"] + 1), **options, progress=job.progress)
+        return kt.separate_spurious(result, least_rms=settings["least_rms"], progress=job.progress)
+
+    def build(self) -> list[Any]:
+        self.browser, parts = TraceBrowser(self.session), super().build()
+        self._results.insert(0, self.browser.view)
+        return parts
+
+    def above(self) -> list[Any]:
+        options = {"width": 260, "visual_size": "small", "disabled": not self.session.access.editable}
+        self.genuine = mui.MultiChoice(label="Genuine states of this bead", **options)
+        return [
+            self.genuine,
+            button(
+                "Overrule", self._overrule, "Fit again with these as the genuine states.", disabled=options["disabled"]
+            ),
+        ]
+
+    def _overrule(self) -> None:
+        change = {str(self.session.trace): [int(number) for number in self.genuine.value]}
+
+        def work(state: State, job: Job) -> State:
+            if state.result is None or not state.has("factorial"):
+                raise kt.InputError("Analyse the beads first.")
+            settings = json.loads(state.result["factorial"].attrs["settings"])
+            if settings["calibration"] == "given":
+                raise kt.InputError("These beads were calibrated from a script, so overrule their states there too.")
+            settings["genuine"] |= change
+            return state.advanced(kt.separate_spurious(state.result, **settings, progress=job.progress))
+
+        self.session.act(lambda workspace: workspace.start(self.step, work))
+
+    def selection(self, result: xr.DataTree) -> int:
+        self.browser.show(result, "per_trace/vb", np.flatnonzero(result["per_trace/vb"]["states_fitted"].values))
+        return self.session.trace
+
+    def notes(self, result: xr.DataTree, selection: int) -> str:
+        found = kt.summary.findings(result)
+        return text.finding(found["factorial"][0], found["per_trace/vb"][1] + found["factorial"][1][:-1])
+
+    def states_shown(self, result: xr.DataTree, selection: int) -> int:
+        count = int(result["per_trace/vb"]["states_fitted"][selection])
+        real = np.flatnonzero(result["factorial"]["genuine"].values[selection]) + 1
+        self.genuine.param.update(options=[str(k) for k in range(1, count + 1)], value=[str(k) for k in real])
+        return count
+
+    def figures(self, result: xr.DataTree, selection: int) -> plots.Figures:
+        return plots.bead_figures(result, selection)
+
+    def tables(self, result: xr.DataTree, selection: int) -> dict[str, Any]:
+        found = kt.summary.tables_of(result, self.step)
+        states = found["bead_states"]
+        return found | {"bead_states": states[states["trace"] == selection + 1].drop(columns=["trace", "name"])}
