@@ -2,4 +2,4 @@
 
 from kinetrace_dashboard.server import page
 
-page().servable()
+page().servable(title="kinetrace")

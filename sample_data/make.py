@@ -27,7 +27,7 @@ def main() -> None:
         with zipfile.ZipFile(path, "w") as archive:
             for name, rows in conditions.items():  # a file for each bead, or else a folder for each condition
                 bead = "x" in rows
-                member = zipfile.ZipInfo(f"{name}.csv" if bead else f"{name}/traces.csv")
+                member = zipfile.ZipInfo(f"{name}.csv" if bead else f"{name}/movie.csv")
                 archive.writestr(member, _text(rows.drop(columns="molecule") if bead else rows), zipfile.ZIP_DEFLATED)
 
 

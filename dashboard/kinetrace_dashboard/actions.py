@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -21,7 +20,8 @@ MANUAL = ("crops", "keep", "conditions")
 
 def opened(paths: Sequence[str], reading: Mapping[str, Any], progress: Any = None) -> xr.DataTree | xr.Dataset:
     """One saved result as it is, or else traces that are read and prepared with the defaults."""
-    if len(paths) == 1 and Path(paths[0]).is_file() and is_saved_result(paths[0]):
+    if len(paths) == 1 and is_saved_result(paths[0]):
+        kt.load(paths[0])  # in a child process, which is all that a damaged file can then crash
         return kt.open_result(paths[0])
     return kt.prepare(kt.load(list(paths), **reading, progress=progress), progress=progress)
 

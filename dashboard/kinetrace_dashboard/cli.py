@@ -1,5 +1,6 @@
 """The command line's options. The work is in `commands`, which is imported late so that `--help` is quick."""
 
+import gc
 import re
 from collections.abc import Callable
 from importlib import import_module
@@ -38,7 +39,12 @@ def _options(*decorators: Callable) -> Callable:
 
 
 def _run(name: str, arguments: dict[str, Any]) -> None:
+    gc.disable()  # imports make no garbage, and looking for some takes a fifth of the start-up
     commands = import_module("kinetrace_dashboard.commands")
+    if name == "serve":
+        import_module("kinetrace_dashboard.server")
+    gc.freeze()
+    gc.enable()
     try:
         getattr(commands, name)(**arguments)
     except commands.kt.InputError as error:

@@ -77,7 +77,7 @@ def serve(
 
 
 def info(files: Sequence[str], as_json: bool, **options: Any) -> None:
-    saved = len(files) == 1 and Path(files[0]).is_file() and is_saved_result(files[0])
+    saved = len(files) == 1 and is_saved_result(files[0])
     result = kt.open_result(files[0]) if saved else as_result(kt.load(list(files), **_reading(options)))
     if not as_json and not saved:
         read = kt.summary.tables_of(result, "traces")["files"].drop(columns="sha256")

@@ -3,16 +3,16 @@
 from typing import Any
 
 import panel as pn
-import panel_material_ui as mui
 import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import as_result
+from kinetrace_dashboard.parts.frame import TabBar
 from kinetrace_dashboard.parts.status import Status
 from kinetrace_dashboard.parts.widgets import column
 from kinetrace_dashboard.session import Session
 from kinetrace_dashboard.sharing import Access
-from kinetrace_dashboard.stages import STAGES, Stage
+from kinetrace_dashboard.stages import STAGES
 from kinetrace_dashboard.stages.base import Analysis
 from kinetrace_dashboard.state import State
 from kinetrace_dashboard.workspace import Workspace
@@ -40,16 +40,11 @@ class Dashboard(pn.viewable.Viewer):
         super().__init__(**params)
         self._session = session = Session(_access or Access(Workspace(State.of(traces_or_result), executor=executor)))
         self._stages = {kind.title: kind(session) for kind in STAGES}
-        self._status, self._titles = Status(session), list[str]()
-        self._tabs = mui.Tabs(
-            sizing_mode="stretch_width", sx={"& .MuiTab-root": {"textTransform": "none", "fontSize": 15}}
-        )
-        self._view = column(self._status.view, self._tabs)
-        session.after_sample = self._fit_sample
-        self._update()
-        if session.state.has("fit"):
-            self._open("Fit")
+        self._status, self._tabs = Status(session), TabBar(sizing_mode="stretch_width", margin=(0, 10, 6, 10))
+        self._view = column(self._tabs, self._status.view, *(stage.view for stage in self._stages.values()))
+        self._tabs.active = "Fit" if session.state.has("fit") else "Load"
         self._tabs.param.watch(lambda event: session.refresh(), "active")
+        session.after_sample = self._fit_sample
         session.views += [self._status.update, self._update]
         session.refresh()
 
@@ -82,26 +77,19 @@ class Dashboard(pn.viewable.Viewer):
         self._session.refresh()
         return column(status.view, stage.view)
 
-    def _current(self) -> Stage:
-        return self._stages[self._titles[min(self._tabs.active, len(self._titles) - 1)]]
-
-    def _open(self, title: str) -> None:
-        self._tabs.active = self._titles.index(title) if title in self._titles else 0
-
     def _update(self) -> None:
         """Only the tab in view is kept up to date; the others catch up when they are opened."""
-        kind = self._session.state.kind or "fret"
-        titles = [title for title, stage in self._stages.items() if kind in stage.kinds]
-        if titles != self._titles:
-            before, self._titles = self._current().title if self._titles else "Load", titles
-            self._tabs[:] = [(title, self._stages[title].view) for title in titles]
-            self._open(before)
-        if self._session.views:
-            self._current().update()
+        kind, tabs = self._session.state.kind or "fret", self._tabs
+        tabs.titles = [title for title, stage in self._stages.items() if kind in stage.kinds]
+        if tabs.active not in tabs.titles:
+            tabs.active = "Load"
+        for title, stage in self._stages.items():
+            stage.put_away(title != tabs.active)
+        self._stages[tabs.active].update()
 
     def _fit_sample(self) -> None:
         """Straight after the sample has been read."""
         fit = self._stages["Fit"]
         assert isinstance(fit, Analysis)
-        self._open("Fit")
+        self._tabs.active = "Fit"
         fit.run(queue=True)

@@ -1,4 +1,4 @@
-"""A workspace on disk: `workspace.json` names the result files beside it, and is replaced last and atomically."""
+"""A workspace on disk: `workspace.json` names a file for each step, and is replaced last and atomically."""
 
 import json
 import logging
@@ -12,7 +12,8 @@ from typing import Any
 import xarray as xr
 
 import kinetrace as kt
-from kinetrace_dashboard.state import State
+from kinetrace.store import branch, read_tree, write_tree
+from kinetrace_dashboard.state import State, same_step
 from kinetrace_dashboard.workspace import Workspace
 
 FORMAT_VERSION = 1
@@ -22,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 class Keeper:
-    """Saves a workspace in the background as it changes. Each result is written once, however often it is named."""
+    """Saves a workspace in the background as it changes. Each step is written once, however often it is named."""
 
     def __init__(self, workspace: Workspace, files: dict[str, xr.DataTree] | None = None) -> None:
         self.workspace, self._files = workspace, files or {}
@@ -37,11 +38,19 @@ class Keeper:
             index = json.loads((folder / INDEX).read_text("utf-8"))
             if index["format_version"] > FORMAT_VERSION:
                 raise kt.InputError("This workspace was saved by a newer kinetrace. Upgrade kinetrace to open it.")
-            names = {index["result"], *index["stale"].values()} - {None}
-            files = {name: kt.open_result(folder / name) for name in names}
-            stale = {step: files[name] for step, name in index["stale"].items()}
+            files: dict[str, xr.DataTree] = {}
+
+            def joined(names: dict[str, str]) -> xr.DataTree:
+                nodes = {}
+                for step, name in names.items():
+                    files[name] = files.get(name) or read_tree(folder / name, step)
+                    nodes |= {"/": files[name].to_dataset(), **branch(files[name], step)}
+                return xr.DataTree.from_dict(nodes)
+
+            result = index["result"] and joined(index["result"])
+            stale = {step: joined(names) for step, names in index["stale"].items()}
             sources = tuple(str(folder / source) for source in index["sources"])
-            state = State(files.get(index["result"]), stale, index["states"], sources, index["sample"], index["used"])
+            state = State(result, stale, index["states"], sources, index["sample"], index["used"])
         except (OSError, KeyError, TypeError, json.JSONDecodeError) as error:
             raise kt.InputError(f"The saved workspace cannot be read ({error}). It was left as it is.") from error
         workspace = Workspace(state, folder, executor)
@@ -86,13 +95,17 @@ class Keeper:
         files: dict[str, xr.DataTree] = {}
         folder.mkdir(parents=True, exist_ok=True)
 
-        def stored(tree: xr.DataTree) -> str:
-            name = next((name for name, known in (self._files | files).items() if known is tree), None)
-            if name is None:
-                name = f"result-{secrets.token_hex(6)}.nc"
-                kt.save(tree, folder / name)
-            files[name] = tree
-            return name
+        def stored(tree: xr.DataTree) -> dict[str, str]:
+            names = {}
+            for step in tree.children:
+                known = self._files | files
+                name = next((name for name, own in known.items() if same_step(tree, own, step)), None)
+                if name is None:
+                    name = f"step-{secrets.token_hex(6)}.nc"
+                    known[name] = xr.DataTree.from_dict({"/": tree.to_dataset(), **branch(tree, step)})
+                    write_tree(known[name], folder / name)
+                names[step], files[name] = name, known[name]
+            return names
 
         index = {
             "format_version": FORMAT_VERSION,
@@ -109,6 +122,6 @@ class Keeper:
             os.fsync(draft.fileno())
         os.replace(draft.name, folder / INDEX)
         self._files = files
-        for path in (*folder.glob("result-*.nc"), *folder.glob(".result-*.tmp")):
+        for path in (*folder.glob("step-*.nc"), *folder.glob(".step-*.tmp")):
             if path.name not in files:
                 path.unlink()

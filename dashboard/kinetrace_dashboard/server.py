@@ -6,14 +6,13 @@ from functools import cache
 from typing import Any
 
 import panel as pn
-import panel_material_ui as mui
 
 import kinetrace as kt
 from kinetrace_dashboard.dashboard import Dashboard
+from kinetrace_dashboard.parts.frame import Header
 from kinetrace_dashboard.sharing import Registry
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
-_THEME = {"palette": {"primary": {"main": "#1F6FB2"}}, "typography": {"fontFamily": "system-ui, sans-serif"}}
 
 
 @cache
@@ -21,7 +20,7 @@ def _default_registry() -> Registry:
     return Registry()
 
 
-def page(registry: Registry | None = None) -> mui.Page:
+def page(registry: Registry | None = None) -> pn.Column:
     """The page for one visitor: the workspace of the link that they came by, or else a fresh one."""
     registry, problem = registry or _default_registry(), None
     key = pn.state.session_args.get("workspace", [b""])[0].decode(errors="replace")
@@ -30,7 +29,7 @@ def page(registry: Registry | None = None) -> mui.Page:
     except kt.InputError as error:
         access, problem = registry.fresh(), f"{error} This is a new one."
     dashboard = Dashboard(_access=access)
-    session, people = dashboard._session, mui.Typography(align="center", css_classes=["people"])
+    session, header = dashboard._session, Header(sizing_mode="stretch_width", margin=0)
     session.message = problem
 
     def count() -> None:
@@ -39,7 +38,7 @@ def page(registry: Registry | None = None) -> mui.Page:
             f"{access.workspace.pages} people here" if others else "Only you here",
             *["view-only"] * (not access.editable),
         ]
-        people.object = " · ".join(parts)
+        header.people = " · ".join(parts)
 
     def remember() -> None:
         """Put the link in the address bar, so that a reload or a bookmark comes back here."""
@@ -49,8 +48,8 @@ def page(registry: Registry | None = None) -> mui.Page:
     session.views.append(count)
     session.refresh()
     pn.state.onload(remember)
-    options = {"theme_config": _THEME, "busy_indicator": None}
-    return mui.Page(title="kinetrace", header=[people], main=[dashboard], **options)
+    body = pn.Column(dashboard, sizing_mode="stretch_width", max_width=1800, align="center", margin=(0, 10, 30, 10))
+    return pn.Column(header, body, sizing_mode="stretch_width", margin=0)
 
 
 def serve(

@@ -1,6 +1,7 @@
 """What a workspace holds at one moment. A state is never changed, only replaced, so a failed job leaves no trace."""
 
 import json
+import operator
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -66,3 +67,18 @@ class State:
 
     def without(self, steps: Collection[str], **changes: Any) -> "State":
         return self if self.result is None else self.advanced(without_nodes(self.result, steps), **changes)
+
+
+def same_step(a: xr.DataTree, b: xr.DataTree | None, step: str) -> bool:
+    """Whether both hold the very same branch, as they do when only another step has been added."""
+    if a is b or b is None or step not in b.children:
+        return a is b
+    first, second = (
+        [own.data for node in tree[step].subtree for name, own in node.variables.items() if name not in node.coords]
+        for tree in (a, b)
+    )
+    return len(first) == len(second) and all(map(operator.is_, first, second)) and _texts(a[step]) == _texts(b[step])
+
+
+def _texts(node: xr.DataTree | xr.DataArray) -> dict:
+    return {name: value for name, value in node.attrs.items() if isinstance(value, str)}

@@ -69,7 +69,11 @@ def described(settings: Mapping[str, Any], finding: str, notes: Iterable[str] = 
 
 def save(result: xr.DataTree | xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write a result, or bare traces, to a netCDF-4 file. An existing file is replaced whole or not at all."""
-    tree, target = as_result(result), Path(os.path.realpath(path))
+    write_tree(as_result(result), path)
+
+
+def write_tree(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
+    target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name}.{secrets.token_hex(6)}.tmp")
     try:
         draft.touch()
@@ -86,13 +90,18 @@ def save(result: xr.DataTree | xr.Dataset, path: str | os.PathLike[str]) -> None
 
 def open_result(path: str | os.PathLike[str]) -> xr.DataTree:
     """Read a saved result into memory."""
+    return read_tree(path, "traces")
+
+
+def read_tree(path: str | os.PathLike[str], child: str) -> xr.DataTree:
+    """A saved tree that must have this child."""
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file.")
     try:
         with xr.open_datatree(
             path, engine="h5netcdf", decode_times=False, decode_timedelta=False, phony_dims="sort"
         ) as tree:
-            _check_version(tree, path)
+            _check_version(tree, path, child)
             tree.load()
     except InputError:
         raise
@@ -106,12 +115,12 @@ def open_result(path: str | os.PathLike[str]) -> xr.DataTree:
     return tree
 
 
-def _check_version(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
+def _check_version(tree: xr.DataTree, path: str | os.PathLike[str], child: str) -> None:
     version = tree.attrs.get("format_version")
     if version is not None and int(version) > FORMAT_VERSION:
         raise InputError(
             f"{path}: saved in format version {version} by a newer kinetrace ({tree.attrs.get('kinetrace_version')}). "
             f"This one reads up to version {FORMAT_VERSION}; upgrade kinetrace to open it."
         )
-    if version is None or "traces" not in tree.children:
+    if version is None or child not in tree.children:
         raise InputError(f"{path}: not a saved kinetrace result. To read traces from it, use load.")

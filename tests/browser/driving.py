@@ -1,6 +1,7 @@
 """A real server on loopback, and a page in Chromium to drive it with."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -9,8 +10,6 @@ import time
 import urllib.error
 import urllib.request
 from urllib.parse import urlsplit
-
-from playwright.sync_api import expect
 
 FLAGS = [
     "--disable-gpu",
@@ -21,7 +20,6 @@ FLAGS = [
     "--disable-sync",
 ]
 PATIENCE = 180_000  # ms; the first fit compiles, and other tests share the cores
-expect.set_options(timeout=PATIENCE)
 
 
 def chromium_path():
@@ -95,16 +93,16 @@ class Visitor:
         self.page.get_by_role("tab", name=title, exact=True).click()
 
     def button(self, label):
-        return self.page.locator("button:visible:not([role=tab])").get_by_text(label, exact=True).first
+        return self.page.locator("button:not([role=tab])", has_text=re.compile(f"^[▸▾ ]*{re.escape(label)}$")).filter(visible=True).first
 
     def press(self, label):
         self.button(label).click()
 
     def sees(self, text):
-        expect(self.page.get_by_text(text).filter(visible=True).first).to_be_visible()
+        self.page.get_by_text(text).filter(visible=True).first.wait_for()
 
     def lacks(self, text):
-        expect(self.page.get_by_text(text).filter(visible=True)).to_have_count(0)
+        self.page.get_by_text(text).filter(visible=True).first.wait_for(state="detached")
 
     def enter(self, label, value):
         field = self.page.get_by_label(label).filter(visible=True).and_(self.page.locator("input")).first
@@ -122,11 +120,11 @@ class Visitor:
         self.idle()
 
     def idle(self):
-        expect(self.page.locator(".doing:visible")).to_have_count(0)
+        self.page.locator(".doing:visible").first.wait_for(state="detached")
 
     def plot(self, name):
         canvas = self.page.locator(f".plot-{name} .bk-Canvas").filter(visible=True).first
-        expect(canvas).to_be_visible()
+        canvas.wait_for()
         return canvas
 
     def download(self, button):

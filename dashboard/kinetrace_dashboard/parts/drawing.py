@@ -12,6 +12,7 @@ from bokeh import models, palettes, plotting
 
 from kinetrace_dashboard.plots.printing import options_of
 
+_INK = "#787F87"  # legible on a light page and on a dark one
 _REFILLED = {"title", "xlabel", "ylabel", "xlim", "ylim", "xticks", "yticks"}
 
 
@@ -27,14 +28,19 @@ def empty_figure(plot: hv.Overlay) -> Any:
     figure: Any = plotting.figure(x_range=models.Range1d(), y_range=models.Range1d(), tools="", **scales)
     figure.toolbar = models.Toolbar(tools=[zoom, models.ResetTool()], active_drag=zoom, logo=None, autohide=True)
     figure.update(sizing_mode="stretch_width", height=options["height"], title="", outline_line_alpha=0)
-    figure.title.update(text_font_size="13px", text_font_style="bold")
+    figure.update(background_fill_alpha=0, border_fill_alpha=0)
+    figure.title.update(text_font_size="13px", text_font_style="bold", text_color=_INK)
     figure.grid.grid_line_color, figure.grid.grid_line_alpha = "#888888", 0.15
     figure.axis.visible = figure.grid.visible = options.get("xaxis", True) is not None
     figure.xaxis.major_label_orientation = np.radians(options.get("xrotation", 0))
     for name, axis in (("x", figure.xaxis[0]), ("y", figure.yaxis[0])):
         axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px", axis_label_standoff=4)
+        axis.update(axis_label_text_color=_INK, major_label_text_color=_INK, axis_line_color=_INK)
+        axis.update(major_tick_line_color=_INK, major_tick_in=0, major_tick_out=4, minor_tick_line_color=None)
         ticks = options.get(f"{name}ticks", 5)
-        if isinstance(ticks, list):
+        if options.get(f"log{name}"):
+            axis.update(ticker=models.FixedTicker(), formatter=models.PrintfTickFormatter(format="%g"))
+        elif isinstance(ticks, list):
             axis.ticker = models.FixedTicker()
         else:
             axis.ticker.desired_num_ticks = ticks
@@ -46,7 +52,8 @@ def empty_figure(plot: hv.Overlay) -> Any:
     if dots:
         figure.add_tools(models.HoverTool(renderers=dots, tooltips="@series: @x, @y", visible=False))
     if items:
-        look = {"background_fill_alpha": 0, "border_line_alpha": 0, "padding": 0, "margin": 3, "spacing": 2}
+        look: Any = {"background_fill_alpha": 0, "border_line_alpha": 0, "padding": 0, "margin": 3, "spacing": 2}
+        look |= {"label_text_color": _INK, "inactive_fill_alpha": 0.5, "item_background_fill_alpha": 0}
         place, beside = options["legend_position"], options["legend_position"] == "right"
         legend = models.Legend(items=items, location="top" if beside else place, click_policy="hide", **look)
         legend.update(
@@ -102,6 +109,18 @@ def refill(figure: Any, plot: hv.Overlay, move: bool = True) -> None:
                 sources, name, options.get(f"log{name}"), options["padding"]
             )
             span.update(start=low, end=high, reset_start=low, reset_end=high)
+            if options.get(f"log{name}"):
+                axis.ticker.ticks = _round_numbers(low, high)
+
+
+def _round_numbers(low: float, high: float) -> list[float]:
+    """Ticks for a logarithmic axis. Bokeh's own crowd together when it spans less than two decades."""
+    powers = range(int(np.floor(np.log10(low))), int(np.log10(high)) + 1)
+    for leads in (np.arange(1, 10, 0.1), range(1, 10), (1, 2, 5), (1, 3), (1,)):
+        ticks = [tick for power in powers for lead in leads if low <= (tick := float(f"{lead:.1f}e{power}")) <= high]
+        if len(ticks) <= 6:
+            break
+    return ticks[:: len(ticks) // 8 + 1]
 
 
 def _extent(sources: list[dict[str, Any]], axis: str, log: bool | None, padding: float) -> list[float]:

@@ -1,6 +1,6 @@
 """The line that says what is running, or what went wrong."""
 
-import panel_material_ui as mui
+import panel as pn
 
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.widgets import button, column, row
@@ -10,9 +10,9 @@ from kinetrace_dashboard.session import Session
 class Status:
     def __init__(self, session: Session) -> None:
         self.session = session
-        self._bar = mui.LinearProgress(value=0, variant="determinate", width=220, align="center")
+        self._bar = pn.indicators.Progress(value=0, width=220, align="center", bar_color="primary")
         self._doing, self._problem = text.pane(sizing_mode=None, align="center"), text.pane(visible=False)
-        self.cancel = button("Cancel", lambda: session.act(lambda workspace: workspace.cancel()), size="small")
+        self.cancel = button("Cancel", lambda: session.act(lambda workspace: workspace.cancel()))
         self.cancel.visible = session.access.editable
         self._running = row(self._bar, self._doing, self.cancel, visible=False)
         self.view = column(self._running, self._problem, css_classes=["status"])

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-import panel_material_ui as mui
 import xarray as xr
 from bokeh import events, models
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.browser_side import Keys
 from kinetrace_dashboard.parts.canvas import Canvas
-from kinetrace_dashboard.parts.widgets import button, row
+from kinetrace_dashboard.parts.widgets import button, row, styled
 from kinetrace_dashboard.session import Session
 
 
@@ -33,11 +32,11 @@ class TraceBrowser:
         self._time = models.Range1d()
         self.canvases = {name: Canvas(f"trace-{name}", self._equip) for name in ("channels", "signal")}
         self.canvases["histogram"] = Canvas("trace-histogram", self._equip_side, sizing_mode="fixed", width=130)
-        self.number = mui.IntInput(label="Trace", value=1, start=1, width=110, size="small", margin=(6, 6))
+        self.number = styled(pn.widgets.IntInput, value=1, start=1, width=80, margin=(4, 0))
         self.number.param.watch(lambda event: self.go((event.new or 1) - 1), "value")
         self._about = text.pane(align="center", min_width=200, styles={"flex": "1"})
-        controls = [button("‹", partial(self.step, -1), "Previous trace"), self.number]
-        controls.append(button("›", partial(self.step, 1), "Next trace"))
+        controls = [button("‹", partial(self.step, -1)), self.number]
+        controls.append(button("›", partial(self.step, 1)))
         actions: dict[str, Callable[[], None]] = {
             "ArrowLeft": partial(self.step, -1),
             "ArrowRight": partial(self.step, 1),
@@ -91,7 +90,7 @@ class TraceBrowser:
         self._draw(same)
 
     def _description(self, own: xr.Dataset) -> str:
-        about = f"of {len(self._among):,}: {own['name'].item()}"
+        about = f"Trace {self._index + 1:,}: {own['name'].item()}"
         about += "" if own["condition"].item() == "all" else f" · {own['condition'].item()}"
         if not own["keep"]:
             return f"{about} · rejected" + (f" ({own['rejected'].item()})" if "rejected" in own else "")

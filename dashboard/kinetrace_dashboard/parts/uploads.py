@@ -21,9 +21,11 @@ from kinetrace_dashboard.workspace import Workspace
 
 _QUIET_SECONDS, _STALLED_SECONDS = 0.4, 60
 _STYLE = """
-:host .filepond--root { max-height: 132px; min-height: 76px; margin: 0; font-family: system-ui, sans-serif }
-:host .filepond--panel-root { background: #3787C812 !important; border: 2px dashed #3787C888 !important }
-:host .filepond--drop-label { color: inherit } :host .filepond--file-action-button { display: none }
+:host .filepond--root { max-height: 140px; min-height: 76px; margin: 0 !important; background: #3787C812 !important;
+  border: 2px dashed #3787C888 !important; border-radius: 6px }
+:host .filepond--panel-root, :host .filepond--drip, :host .filepond--drop-label {
+  color: inherit !important; background: none !important; border: none !important; box-shadow: none !important }
+:host .filepond--file-action-button, :host .filepond--file-status-sub { display: none }
 """
 
 

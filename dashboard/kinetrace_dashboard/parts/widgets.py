@@ -1,32 +1,57 @@
-"""Widgets made from param declarations, and the few layouts that every stage uses."""
+"""Widgets made from param declarations, and the few layouts that every stage uses.
+
+They are Bokeh's plain widgets, which a browser sets up several times faster than Material ones. Their colours are
+the page's own text colour and translucent greys, so they suit a light and a dark page alike.
+"""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
 import panel as pn
-import panel_material_ui as mui
 import param
+
+_STYLE = """
+:host { font-size: 14px; --font-size: 14px } label { font-size: 13px }
+.bk-input, .choices__inner { color: inherit; background-color: #8881; border-color: #8887; font-size: 14px }
+.choices__input { color: inherit; background-color: transparent }
+option, .choices__list--dropdown { color: CanvasText; background: Canvas }
+.bk-btn { font: inherit; height: 33px; padding: 0 14px; color: #3787C8; background: none; box-shadow: none }
+.bk-btn { border: 1px solid #3787C888 } .bk-btn:hover { background: #3787C822; border-color: #3787C8 }
+:host(.primary) .bk-btn, .bk-btn.bk-active { color: white; background: #1F6FB2 }
+:host(.primary) .bk-btn { min-width: 70px; font-weight: 600 } :host(.quiet) .bk-btn { border-color: transparent }
+:host(.danger) .bk-btn { color: #D55E00; border-color: #D55E00 }
+:host .bk-btn[disabled][disabled] { color: #888; background: #8883; border-color: transparent }
+"""
+_STYLE = re.sub(r";| (?=})", " !important;", _STYLE)  # Panel's own theme comes later in the cascade
+
+
+def styled(kind: type, **options: Any) -> Any:
+    return kind(stylesheets=[_STYLE], **{"margin": (4, 10), "align": "end"} | options)
 
 
 def widget_for(parameter: Any, value: Any) -> Any:
     """Its label, bounds, choices and tooltip are the parameter's."""
-    common = {
-        "label": parameter.label,
-        "value": to_widget(parameter, value),
-        "description": " ".join((parameter.doc or "").split()),
-    }
-    boxed = common | {"width": 190, "size": "small", "margin": (8, 10)}
+    common, tip = {"label": parameter.label, "value": to_widget(parameter, value)}, " ".join(parameter.doc.split())
     if isinstance(parameter, param.Boolean):
-        return mui.Checkbox(**common, margin=(6, 10), align="center")
+        return styled(pn.widgets.Checkbox, **common, margin=(4, 0, 11, 10))
     if isinstance(parameter, param.ListSelector):
-        return mui.MultiChoice(**common, width=230, visual_size="small", margin=(8, 10), options=parameter.get_range())
+        return styled(pn.widgets.MultiChoice, **common, description=tip, width=230, options=parameter.get_range())
     if isinstance(parameter, param.Selector):
-        return mui.Select(**boxed, options=parameter.get_range())
+        return styled(pn.widgets.Select, **common, description=tip, width=190, options=parameter.get_range())
+    common |= {"description": tip, "width": max(110, 8 * len(parameter.label) + 20)}
     if _typed(parameter):
-        return mui.TextInput(**boxed)
-    low, high = parameter.bounds
-    return mui.IntInput(**boxed | {"width": 150}, start=low, end=high)
+        return styled(pn.widgets.TextInput, **common, placeholder="not set" * bool(parameter.allow_None))
+    return styled(pn.widgets.IntInput, **common, start=parameter.bounds[0], end=parameter.bounds[1])
+
+
+def with_tip(widget: Any, parameter: Any) -> Any:
+    """A checkbox has no tooltip of its own."""
+    if not isinstance(widget, pn.widgets.Checkbox):
+        return widget
+    tip = pn.widgets.TooltipIcon(value=parameter.doc, margin=(4, 10, 9, 0), align="end")
+    return pn.Row(widget, tip, align="end", visible=widget.param.visible)
 
 
 def _typed(parameter: param.Parameter) -> bool:
@@ -50,15 +75,16 @@ def typed_number(text: str, kind: type = float) -> Any:
     return number
 
 
-def button(label: str, action: Callable[[], Any], tip: str | None = None, primary: bool = False, **options: Any) -> Any:
-    look = {"variant": "contained" if primary else "outlined", "margin": (6, 6), "align": "center"}
-    made = mui.Button(label=label, description=tip, sx={"textTransform": "none"}, **look | options)
+def button(label: str, action: Callable[[], Any], tip: str | None = None, look: str = "plain", **options: Any) -> Any:
+    """`look` is "plain", "primary", "quiet" or "danger"."""
+    made = styled(pn.widgets.Button, label=label, description=tip, css_classes=[look], margin=(4, 6, 4, 10), **options)
     made.on_click(lambda event: action())
     return made
 
 
-def row(*items: Any, **options: Any) -> pn.FlexBox:
-    return pn.FlexBox(*items, align_items="center", sizing_mode="stretch_width", **options)
+def row(*items: Any, **options: Any) -> pn.Row:
+    """Goes on to a second line where it must."""
+    return pn.Row(*items, sizing_mode="stretch_width", styles={"flex-wrap": "wrap"}, **options)
 
 
 def column(*items: Any, **options: Any) -> pn.Column:
@@ -69,15 +95,15 @@ class Fold:
     """A heading that opens to show more. The contents are made when it is first opened."""
 
     def __init__(self, title: str, contents: Callable[[], list[Any]]) -> None:
-        self._contents, self.body = contents, column(visible=False)
-        self.handle = button(title, self.toggle, variant="text", icon="expand_more")
+        self._title, self._contents, self.body = title, contents, column(visible=False)
+        self.handle = button(f"▸ {title}", self.toggle, look="quiet")
         self.view = column(self.handle, self.body)
 
     def toggle(self) -> None:
         if not self.body.objects:
             self.body.objects = self._contents()
         self.body.visible = not self.body.visible
-        self.handle.icon = "expand_less" if self.body.visible else "expand_more"
+        self.handle.label = f"{'▾' if self.body.visible else '▸'} {self._title}"
 
 
 class Chooser:
@@ -85,9 +111,9 @@ class Chooser:
 
     def __init__(self, label: str, changed: Callable[[], None]) -> None:
         self.picked: Any = None
-        self._setting = False
-        self.buttons = mui.RadioButtonGroup(size="small", margin=(6, 6), sx={"textTransform": "none"})
-        self.view = pn.Row(mui.Typography(label, align="center", margin=(0, 4, 0, 10)), self.buttons, visible=False)
+        self._setting, self.buttons = False, styled(pn.widgets.RadioButtonGroup)
+        caption = styled(pn.pane.HTML, object=label, align="center", margin=(0, 0, 0, 10))
+        self.view = pn.Row(caption, self.buttons, visible=False)
 
         def clicked(event: Any) -> None:
             if not self._setting and event.new is not None:

@@ -86,8 +86,8 @@ def blur_figures(result: xr.DataTree) -> Figures:
     }
     if "frame_time" in node.coords:
         tests = {
-            "through_share_by_time": ("Blur grows with the frame time", "share of transitions via a middle state"),
-            "middle_dwell_by_time": ("Blur lasts one frame at any frame time", "dwell on the way through (frames)"),
+            "through_share_by_time": ("Via a middle state, by frame time", "share of transitions"),
+            "middle_dwell_by_time": ("Middle dwell (blur stays near 1)", "dwell (frames)"),
         }
         for name, (title, label) in tests.items():
             curve = [Series(node["frame_time"], node[name], label, NEUTRAL)]

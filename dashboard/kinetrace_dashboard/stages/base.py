@@ -10,9 +10,12 @@ from kinetrace_dashboard import plots
 from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.canvas import Gallery
-from kinetrace_dashboard.parts.widgets import Fold, button, column, from_widget, row, to_widget, widget_for
+from kinetrace_dashboard.parts.widgets import Fold, button, column, from_widget, row, to_widget, widget_for, with_tip
 from kinetrace_dashboard.session import Session
-from kinetrace_dashboard.state import State
+from kinetrace_dashboard.state import State, same_step
+
+# A stage keeps its width while it is put away, so that none of its plots has to be laid out again.
+_PUT_AWAY = ":host(.away) { visibility: hidden; content-visibility: hidden; max-height: 0; overflow: hidden }"
 
 
 class Stage(param.Parameterized):
@@ -24,19 +27,23 @@ class Stage(param.Parameterized):
     def __init__(self, session: Session, **params: Any) -> None:
         super().__init__(**params)
         self.session, self.widgets, self._pulling = session, dict[str, Any](), False
-        self.view = column(css_classes=[f"stage-{type(self).__name__.lower()}"])
+        self.view = column(stylesheets=[_PUT_AWAY])
         self.settings = [name for name in self.param if name != "name"]
         self.param.watch(self._changed, self.settings)
 
+    def put_away(self, away: bool) -> None:
+        self.view.css_classes = ["away"] * away
+
     def update(self) -> None:
-        if not self.view.objects:
-            self.view.objects = self.build()
+        parts = None if self.view.objects else self.build()
         self._pulling = True
         try:
             self.pull()
         finally:
             self._pulling = False
         self.refresh()
+        if parts is not None:  # only now, so that the page gets it in one piece
+            self.view.objects = parts
 
     def build(self) -> list[Any]:
         raise NotImplementedError
@@ -64,7 +71,7 @@ class Stage(param.Parameterized):
         made = self.widgets[name] = widget_for(self.param[name], getattr(self, name))
         made.disabled = not self.session.access.editable
         made.param.watch(edited, "value")
-        return made
+        return with_tip(made, self.param[name])
 
     def offer(self, name: str, choices: dict[str, Any]) -> None:
         """Give a selector choices that depend on the data."""
@@ -134,7 +141,7 @@ class Analysis(Stage):
         self.session.act(lambda workspace: workspace.start(self.step, work, queue=queue, used=settings))
 
     def build(self) -> list[Any]:
-        self.go, self._why = button(self.verb, self.run, primary=True), text.pane(sizing_mode=None, align="center")
+        self.go, self._why = button(self.verb, self.run, look="primary"), text.pane(sizing_mode=None, align="center")
         self._finding, self._key, self._tables = text.pane(), text.pane(sizing_mode=None, align="center"), text.pane()
         self.gallery, self._drawn = Gallery(), tuple[Any, Any]((None, None))
         more = Fold("More settings", lambda: [row(*map(self.widget, self.settings[self.shown :]))])
@@ -179,11 +186,3 @@ class Analysis(Stage):
             self._key.object = text.state_key(self.states_shown(result, selection))
         self._finding.object = text.paragraph(warning, "stale") + self._notes
         self.also(result, selection)
-
-
-def same_step(a: xr.DataTree, b: xr.DataTree | None, step: str) -> bool:
-    """Whether both hold the very same node, as they do when only another step has been added."""
-    if a is b or b is None:
-        return a is b
-    first, second = ([own.values for node in tree[step].subtree for own in node.data_vars.values()] for tree in (a, b))
-    return len(first) == len(second) and all(x is y for x, y in zip(first, second, strict=True))

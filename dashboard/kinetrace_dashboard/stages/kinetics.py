@@ -20,7 +20,7 @@ def exposure_setting() -> Any:
         None,
         bounds=(0, 1),
         allow_None=True,
-        label="Exposure (empty: auto)",
+        label="Exposure",
         doc="The share of each frame that the camera averages over, from 0 to 1. Empty lets the data choose.",
     )
 
@@ -69,7 +69,7 @@ class Blur(Analysis):
         None,
         bounds=(1, 30),
         allow_None=True,
-        label="States (empty: auto)",
+        label="States",
         doc="Which fit to clean by. Empty takes the first that has a brief middle state.",
     )
 

@@ -4,7 +4,7 @@ import itertools
 from functools import partial
 from typing import Any
 
-import panel_material_ui as mui
+import panel as pn
 import param
 
 import kinetrace as kt
@@ -15,10 +15,10 @@ from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.canvas import Gallery
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.parts.uploads import DropZone
-from kinetrace_dashboard.parts.widgets import Fold, button, column, row
-from kinetrace_dashboard.stages.base import Stage, same_step
+from kinetrace_dashboard.parts.widgets import Fold, button, column, row, styled
+from kinetrace_dashboard.stages.base import Stage
 from kinetrace_dashboard.stages.load_tables import Reading, TraceTable
-from kinetrace_dashboard.state import State
+from kinetrace_dashboard.state import State, same_step
 
 _MOST_LISTED = 2000
 # Settings that `prepare` takes in pairs, with each half's place.
@@ -128,7 +128,9 @@ class Load(Stage):
         root = registry.data_folder
         found = itertools.chain.from_iterable(sorted(root.glob("/".join(["[!.]*"] * depth))) for depth in (1, 2, 3))
         names = [path.relative_to(root).as_posix() for path in itertools.islice(found, _MOST_LISTED)]
-        self.server_files = mui.MultiChoice(label="Files on the server", options=names, width=340, visual_size="small")
+        self.server_files = styled(
+            pn.widgets.MultiSelect, size=4, label="Files on the server", options=names, width=340
+        )
 
         def work(chosen: list[str], state: State, job: Job) -> State:
             if not chosen:
@@ -162,20 +164,6 @@ class Load(Stage):
             invitation = "Drop your traces here: files, folders or zips, in any common format, or a saved result."
             self._finding.object, self._drawn = text.paragraph(invitation, "finding"), None
             return
-        if not self._loaded.objects:
-            clear = button(
-                "Start over", self._start_over, "Dropped files are otherwise added to these.", variant="text"
-            )
-            clear.visible = self.session.access.editable
-            self._controls.objects = [*map(self.widget, _SHOWN), self._more.handle, self._files.handle, clear]
-            self._loaded.objects = [
-                self._controls,
-                self._more.body,
-                self._files.body,
-                self.browser.view,
-                self.gallery.view,
-                self.table.view,
-            ]
         self.browser.show(result)
         if not same_step(result, self._drawn, "traces"):
             self._drawn, figures = result, {"histogram": plots.signal_histogram(result)}
@@ -187,3 +175,16 @@ class Load(Stage):
             tables = kt.summary.tables_of(result, "traces")
             self.table.show(tables["traces"])
             self.reading.show(tables["files"])
+        if not self._loaded.objects:
+            clear = button("Start over", self._start_over, "Dropped files are otherwise added to these.", look="quiet")
+            clear.visible = self.session.access.editable
+            self._controls.objects = [*map(self.widget, _SHOWN), self._more.handle, self._files.handle, clear]
+            self._loaded.objects = [
+                self._controls,
+                self._more.body,
+                self._files.body,
+                self.browser.view,
+                self.gallery.view,
+                self.table.view,
+            ]
+            self._hide_unusable()

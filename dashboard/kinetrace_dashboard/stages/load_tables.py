@@ -5,13 +5,12 @@ from typing import Any
 
 import pandas as pd
 import panel as pn
-import panel_material_ui as mui
 from bokeh.models import NumberFormatter
 
 import kinetrace as kt
 from kinetrace.io import FORMATS, ROLES
 from kinetrace_dashboard.parts import text
-from kinetrace_dashboard.parts.widgets import button, column, row, typed_number
+from kinetrace_dashboard.parts.widgets import button, column, row, styled, typed_number
 from kinetrace_dashboard.session import Session
 
 _ALL, _AUTO = "All files", "As detected"
@@ -20,13 +19,15 @@ Edit = Callable[[dict[str, Any]], None]
 
 def _tabulator(**options: Any) -> pn.widgets.Tabulator:
     defaults = {"show_index": False, "pagination": "remote", "page_size": 10, "sizing_mode": "stretch_width"}
-    return pn.widgets.Tabulator(pd.DataFrame(), theme="materialize", stylesheets=[_COMPACT], **defaults | options)
+    return pn.widgets.Tabulator(pd.DataFrame(), theme="simple", stylesheets=[_COMPACT], **defaults | options)
 
 
 _COMPACT = """
-:host .tabulator { font-size: 13px } :host .tabulator-row { min-height: 0 }
-:host .tabulator-row .tabulator-cell, :host .tabulator .tabulator-header .tabulator-col .tabulator-col-content {
-  padding: 4px 8px }
+:host .tabulator { font: 13px system-ui, sans-serif }
+:host .tabulator, :host .tabulator * { color: inherit !important; background-color: transparent !important;
+  border-color: #8884 !important }
+:host .tabulator .tabulator-row:hover, :host .tabulator .tabulator-page.active { background-color: #3787C830 !important }
+:host .tabulator input { border: 1px solid; min-width: 70px }
 """
 
 
@@ -38,7 +39,7 @@ class TraceTable:
         self.grid = _tabulator(disabled=not session.access.editable, selectable=False)
         self.grid.on_click(self._clicked)
         self.grid.on_edit(self._edited)
-        self.label = mui.TextInput(label="Condition", size="small", width=170)
+        self.label = styled(pn.widgets.TextInput, label="Condition", width=170)
         bulk = row(
             text.pane(text.paragraph("For all the rows that the filters leave:"), sizing_mode=None, align="center"),
             button("Keep all", lambda: self._for_all("keep", True)),
@@ -96,16 +97,18 @@ class Reading:
         self.grid: pn.widgets.Tabulator | None = None
 
     def contents(self) -> list[Any]:
-        self.grid, small = _tabulator(disabled=True, selectable=False), {"size": "small", "width": 170}
-        self.file = mui.Select(label="Correct", options=[_ALL], **small | {"width": 260})
+        self.grid, small = _tabulator(disabled=True, selectable=False), {"width": 170}
+        self.file = styled(pn.widgets.Select, label="Correct", options=[_ALL], **small | {"width": 260})
         choices = {"format": list(FORMATS), "time_unit": ["s", "ms", "us", "min"], "kind": ["fret", "force", "tpm"]}
         self.choices = {
-            name: mui.Select(label=name.replace("_", " ").capitalize(), options=[_AUTO, *options], **small)
+            name: styled(
+                pn.widgets.Select, label=name.replace("_", " ").capitalize(), options=[_AUTO, *options], **small
+            )
             for name, options in choices.items()
         }
         tip = f"One role for each column, with commas between: {', '.join(ROLES)}."
-        self.columns = mui.TextInput(label="Column roles", description=tip, **small | {"width": 260})
-        self.time = mui.TextInput(label="Frame time (s)", **small)
+        self.columns = styled(pn.widgets.TextInput, label="Column roles", description=tip, **small | {"width": 260})
+        self.time = styled(pn.widgets.TextInput, label="Frame time (s)", **small)
         self.show(self._files)
         fields = row(self.file, *self.choices.values(), self.columns, self.time, button("Read again", self.apply))
         fields.visible = self.session.access.editable

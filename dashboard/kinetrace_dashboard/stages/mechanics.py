@@ -4,7 +4,7 @@ import json
 from typing import Any, ClassVar
 
 import numpy as np
-import panel_material_ui as mui
+import panel as pn
 import param
 import xarray as xr
 
@@ -13,7 +13,7 @@ from kinetrace_dashboard import plots
 from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
-from kinetrace_dashboard.parts.widgets import button
+from kinetrace_dashboard.parts.widgets import button, styled
 from kinetrace_dashboard.stages.base import Analysis
 from kinetrace_dashboard.stages.fit import fitted_traces
 from kinetrace_dashboard.state import State
@@ -77,8 +77,8 @@ class Beads(Analysis):
         return parts
 
     def above(self) -> list[Any]:
-        options = {"width": 260, "visual_size": "small", "disabled": not self.session.access.editable}
-        self.genuine = mui.MultiChoice(label="Genuine states of this bead", **options)
+        options = {"width": 260, "disabled": not self.session.access.editable}
+        self.genuine = styled(pn.widgets.MultiChoice, label="Genuine states of this bead", **options)
         return [
             self.genuine,
             button(

@@ -44,7 +44,7 @@ class Share(Stage):
             )
             parts.append(
                 Fold(
-                    "Delete this workspace", lambda: [warning, button("Delete for good", self.delete, color="error")]
+                    "Delete this workspace", lambda: [warning, button("Delete for good", self.delete, look="danger")]
                 ).view
             )
         return parts

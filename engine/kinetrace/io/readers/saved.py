@@ -22,7 +22,7 @@ def is_saved_result(path: str | os.PathLike[str]) -> bool:
     try:
         with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
             head = 1 << 20  # the root's attributes are written first
-            marks = (data.find(name.encode() + b"\0", 0, head) for name in (_MARK, "format_version", "_NCProperties"))
+            marks = (data.find(name.encode() + b"\0", 0, head) for name in (_MARK, "format_version"))
             return data[:8] == HDF5_SIGNATURE and min(marks) >= 0
     except (OSError, ValueError):
         return False
