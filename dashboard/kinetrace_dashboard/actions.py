@@ -14,7 +14,7 @@ from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.state import AFTER_FIT, State
 
 # Traces that came unprepared, from a script, get no automatic step that nobody asked for.
-UNPREPARED = {"bleaching": False, "dark": False, "wild": False, "min_frames": 1}
+UNPREPARED: dict[str, Any] = {"bleaching": False, "dark": False, "wild": False, "min_frames": 1}
 MANUAL = ("crops", "keep", "conditions")
 
 
@@ -35,7 +35,8 @@ def read(state: State, job: Job, paths: Sequence[str], reading: Mapping[str, Any
         settings, place = state.settings_of("prepare"), {key: i for i, key in enumerate(_identities(found))}
         moved = {str(i): place[key] for i, key in enumerate(_identities(traces_of(state.traces))) if key in place}
         settings |= {name: {moved[i]: v for i, v in settings.get(name, {}).items() if i in moved} for name in MANUAL}
-        found = kt.prepare(found, **settings | {"frame_time": None}, progress=job.progress)
+        settings["frame_time"] = None
+        found = kt.prepare(found, **settings, progress=job.progress)
     return _with_traces(state, found, sources=tuple(paths), sample=sample)
 
 

@@ -5,6 +5,7 @@ import json
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace.store import dataset_at
 
 _PAPERS = {
     "eb": "van de Meent JW, Bronson JE, Wiggins CH, Gonzalez RL (2014). Empirical Bayes methods enable advanced "
@@ -48,7 +49,11 @@ def methods(result: xr.DataTree) -> tuple[str, list[str]]:
     if "factorial" in steps:
         text.append(f"Spurious states were separated from genuine ones by a factorial model {cite('tpm')}.")
     if "blur" in steps:
-        copy = "the signal that later steps used" if "uncleaned_signal" in result["traces"] else "a copy of the signal"
+        copy = (
+            "the signal that later steps used"
+            if "uncleaned_signal" in dataset_at(result, "traces")
+            else "a copy of the signal"
+        )
         text.append(f"In {copy}, one-frame visits between two levels were moved to the nearer level {cite('vb')}.")
     if rated := [step for step in ("rates", "conditions", "subpopulations") if step in steps]:
         attrs = result[rated[0]].attrs

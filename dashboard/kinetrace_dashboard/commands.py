@@ -20,7 +20,7 @@ from kinetrace.arguments import chosen_fit
 from kinetrace.io import is_saved_result
 from kinetrace.io.export import as_csv, recorded_table
 from kinetrace.running import Progress, watching_compiler
-from kinetrace.store import as_result
+from kinetrace.store import as_result, dataset_at
 
 _READING = ("frame_time", "kind", "format", "columns", "time_unit", "units", "overrides")
 _PRINTED = {
@@ -199,7 +199,7 @@ def simulate(output: str, rates: str | None, bleach_time: float | None, settings
 
 
 def _print(result: xr.DataTree, as_json: bool) -> None:
-    findings, traces = kt.summary.findings(result), result["traces"]
+    findings, traces = kt.summary.findings(result), dataset_at(result, "traces")
     tables = {step: kt.summary.tables_of(result, step) for step in _PRINTED if step in result.children}
     if as_json:
         whole: dict[str, Any] = {

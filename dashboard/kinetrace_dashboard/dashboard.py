@@ -59,7 +59,7 @@ class Dashboard(pn.viewable.Viewer):
     @result.setter
     def result(self, source: xr.Dataset | xr.DataTree) -> None:
         new = State.of(as_result(source))
-        changes = {"states": new.states, "sources": (), "sample": None, "used": {}}
+        changes: dict[str, Any] = {"states": new.states, "sources": (), "sample": None, "used": {}}
         self._session.access.edit().change(lambda state: state.advanced(source, **changes))
 
     def wait(self, timeout: float | None = None) -> xr.DataTree | None:

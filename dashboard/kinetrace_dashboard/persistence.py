@@ -41,7 +41,7 @@ class Keeper:
             files: dict[str, xr.DataTree] = {}
 
             def joined(names: dict[str, str]) -> xr.DataTree:
-                nodes = {}
+                nodes: dict[str, xr.Dataset] = {}
                 for step, name in names.items():
                     files[name] = files.get(name) or read_tree(folder / name, step)
                     nodes |= {"/": files[name].to_dataset(), **branch(files[name], step)}
@@ -107,7 +107,7 @@ class Keeper:
                 names[step], files[name] = name, known[name]
             return names
 
-        index = {
+        index: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "result": None if state.result is None else stored(state.result),
             "stale": {step: stored(tree) for step, tree in state.stale.items()},

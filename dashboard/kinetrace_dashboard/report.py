@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace.store import dataset_at
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.citations import methods
 
@@ -98,11 +99,13 @@ def _versions(result: xr.DataTree) -> pd.DataFrame:
 
 def _checksums(result: xr.DataTree) -> pd.DataFrame:
     files = kt.summary.tables_of(result, "traces")["files"][["file", "status", "format", "sha256"]]
-    signal = result["traces"]["raw_signal" if "raw_signal" in result["traces"] else "signal"].values
+    signal = dataset_at(result, "traces")[
+        "raw_signal" if "raw_signal" in dataset_at(result, "traces") else "signal"
+    ].values
     files.loc[len(files)] = [
         "the raw signal, as little-endian doubles",
         "",
         "",
-        sha256(signal.astype("<f8")).hexdigest(),
+        sha256(signal.astype("<f8").tobytes()).hexdigest(),
     ]
     return files

@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace.store import dataset_at
 from kinetrace_dashboard.state import State
 
 _STEPS: dict[str, Callable[..., Any]] = {
@@ -39,7 +40,7 @@ def as_script(state: State) -> str:
     else:
         lines.append("# Save the result from the page as result.nc: it holds the traces.")
         lines.append('result = kt.open_result("result.nc")["traces"].to_dataset()')
-        if "uncleaned_signal" in result["traces"]:
+        if "uncleaned_signal" in dataset_at(result, "traces"):
             lines[-1] = 'result = kt.use_cleaned(kt.open_result("result.nc"), False)["traces"].to_dataset()'
     if settings := state.settings_of("prepare"):
         lines.append(_call(kt.prepare, settings))
@@ -55,7 +56,7 @@ def as_script(state: State) -> str:
 def _steps(result: xr.DataTree) -> list[str]:
     done = {path: json.loads(result[path].attrs["settings"]) for path in _STEPS if f"/{path}" in result.groups}
     lines = []
-    if "uncleaned_signal" in result["traces"]:
+    if "uncleaned_signal" in dataset_at(result, "traces"):
         first = "fit" if done["blur"]["source"] == "fit" else f"per_trace/{done['blur']['source']}"
         original = json.loads(result["blur/uncleaned"].attrs["settings"])
         lines = [_call(_STEPS[first], original), _call(kt.clean_blur, done.pop("blur")), _call(kt.use_cleaned, {})]

@@ -43,7 +43,7 @@ def page(registry: Registry | None = None) -> pn.Column:
     def remember() -> None:
         """Put the link in the address bar, so that a reload or a bookmark comes back here."""
         if pn.state.location is not None:
-            pn.state.location.update_query(workspace=access.edit_key or access.view_key)
+            pn.state.location.search = f"?workspace={access.edit_key or access.view_key}"
 
     session.views.append(count)
     session.refresh()

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from kinetrace.errors import InputError
+from kinetrace.store import dataset_at
 
 MOST_STATES = 30
 
@@ -48,6 +49,6 @@ def chosen_fit(result: Any, states: int | None) -> xr.Dataset:
         raise InputError("This step needs a fitted result. Run kinetrace.fit first.")
     size = int(result["fit"].attrs["recommended"]) if states is None else whole_number(states, "states", 1)
     if f"K{size}" not in result["fit"].children:
-        fitted = ", ".join(map(str, result["fit"]["n_states"].values))
+        fitted = ", ".join(map(str, dataset_at(result, "fit")["n_states"].values))
         raise InputError(f"There is no fit with {size} states, only with {fitted}. Fit that number first.")
-    return result[f"fit/K{size}"].to_dataset(inherit=False)
+    return dataset_at(result, f"fit/K{size}")

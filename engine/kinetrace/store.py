@@ -5,7 +5,7 @@ import os
 import secrets
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -30,9 +30,14 @@ def as_result(source: xr.Dataset | xr.DataTree) -> xr.DataTree:
     return xr.DataTree.from_dict({"/": root, "traces": source})
 
 
+def dataset_at(result: xr.DataTree, path: str) -> xr.Dataset:
+    """One node's own variables and attributes."""
+    return cast(xr.DataTree, result[path]).to_dataset(inherit=False)
+
+
 def traces_of(source: xr.Dataset | xr.DataTree) -> xr.Dataset:
     """The traces of a result, or the traces themselves."""
-    return as_result(source)["traces"].to_dataset()
+    return dataset_at(as_result(source), "traces")
 
 
 def with_nodes(source: xr.Dataset | xr.DataTree, nodes: Mapping[str, xr.Dataset]) -> xr.DataTree:
@@ -49,7 +54,8 @@ def without_nodes(source: xr.Dataset | xr.DataTree, paths: Collection[str]) -> x
 def branch(result: xr.DataTree, path: str, under: str | None = None) -> dict[str, xr.Dataset]:
     """A node and those below it, by path, as `with_nodes` takes them. `under` gives the branch another path."""
     return {
-        (under or path) + node.path[len(path) + 1 :]: node.to_dataset(inherit=False) for node in result[path].subtree
+        (under or path) + node.path[len(path) + 1 :]: node.to_dataset(inherit=False)
+        for node in cast(xr.DataTree, result[path]).subtree
     }
 
 

@@ -187,7 +187,7 @@ def _split_channels(values: ArrayLike, kind: str, number: int) -> dict[str, NDAr
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        array = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+        array: NDArray = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"Trace {number} is not an array of real numbers.") from None
     if array.ndim == 0:

@@ -22,7 +22,7 @@ def figure(value: float, digits: int = 3) -> str:
     return _rounded(value, digits - 1 - math.floor(math.log10(abs(value))))
 
 
-def with_interval(value: float, low: float, high: float, positive: bool = False) -> str:
+def with_interval(value: float, low: float, high: float, *, positive: bool = False) -> str:
     """An estimate with the digits that its interval supports. A `positive` one that may be zero is an upper bound."""
     if math.isnan(value):
         return "–"

@@ -7,8 +7,6 @@ import socket
 import subprocess
 import sys
 import time
-import urllib.error
-import urllib.request
 from urllib.parse import urlsplit
 
 FLAGS = [
@@ -19,7 +17,9 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
-PATIENCE = 180_000  # ms; the first fit compiles, and other tests share the cores
+PATIENCE = int(
+    os.environ.get("KINETRACE_TEST_PATIENCE", "180000")
+)  # ms; the first fit compiles, and other tests share the cores
 
 
 def chromium_path():
@@ -37,7 +37,11 @@ class Server:
     def __init__(self, folder, *arguments, command=None, path="/", environment=None):
         self.port, self.folder = free_port(), folder
         command = command or ["kinetrace_dashboard", "serve", "--no-show", "--port", "PORT"]
-        self.command = [sys.executable, "-m", *(str(part).replace("PORT", str(self.port)) for part in (*command, *arguments))]
+        self.command = [
+            sys.executable,
+            "-m",
+            *(str(part).replace("PORT", str(self.port)) for part in (*command, *arguments)),
+        ]
         self.environment = os.environ | {"KINETRACE_WORKSPACES": str(folder / "workspaces")} | (environment or {})
         self.url, self.log = f"http://localhost:{self.port}{path}", folder / "server.log"
         self.start()
@@ -58,13 +62,6 @@ class Server:
         self.process.kill()
         self.process.wait()
 
-    def status(self, headers=None):
-        try:
-            with urllib.request.urlopen(urllib.request.Request(self.url, headers=headers or {}), timeout=60) as answer:
-                return answer.status
-        except urllib.error.HTTPError as error:
-            return error.code
-
     def __enter__(self):
         return self
 
@@ -78,7 +75,9 @@ class Visitor:
     def __init__(self, browser, url, size=(1366, 768), **options):
         self.context = browser.new_context(viewport={"width": size[0], "height": size[1]}, **options)
         self.outside, self.errors, self.dialogs = [], [], []
-        self.context.route(lambda address: urlsplit(address).hostname not in (None, "localhost", "127.0.0.1"), self._blocked)
+        self.context.route(
+            lambda address: urlsplit(address).hostname not in (None, "localhost", "127.0.0.1"), self._blocked
+        )
         self.page = self.context.new_page()
         self.page.set_default_timeout(PATIENCE)
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
@@ -93,7 +92,11 @@ class Visitor:
         self.page.get_by_role("tab", name=title, exact=True).click()
 
     def button(self, label):
-        return self.page.locator("button:not([role=tab])", has_text=re.compile(f"^[▸▾ ]*{re.escape(label)}$")).filter(visible=True).first
+        return (
+            self.page.locator("button:not([role=tab])", has_text=re.compile(f"^[▸▾ ]*{re.escape(label)}$"))
+            .filter(visible=True)
+            .first
+        )
 
     def press(self, label):
         self.button(label).click()
@@ -126,6 +129,15 @@ class Visitor:
         canvas = self.page.locator(f".plot-{name} .bk-Canvas").filter(visible=True).first
         canvas.wait_for()
         return canvas
+
+    def drag(self, name, begin, end):
+        """Across a plot, between two shares of its width."""
+        (canvas := self.plot(name)).scroll_into_view_if_needed()
+        box = canvas.bounding_box()
+        self.page.mouse.move(box["x"] + begin * box["width"], middle := box["y"] + box["height"] / 2)
+        self.page.mouse.down()
+        self.page.mouse.move(box["x"] + end * box["width"], middle, steps=4)
+        self.page.mouse.up()
 
     def download(self, button):
         with self.page.expect_download() as download:

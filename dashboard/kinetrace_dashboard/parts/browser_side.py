@@ -72,11 +72,11 @@ class Downloads(JSComponent):
 
 
 class Copyable(JSComponent):
-    """Text with a button that copies it. A `link` is completed with the address that the page is seen at."""
+    """Text with a button that copies it. An `address` is completed with the address that the page is seen at."""
 
     text = param.String()
     label = param.String()
-    link = param.Boolean()
+    address = param.Boolean()
 
     _stylesheets: ClassVar[list] = [_BUTTONS]
     _esm = """
@@ -84,7 +84,7 @@ class Copyable(JSComponent):
       const box = Object.assign(document.createElement("textarea"), {readOnly: true, ariaLabel: model.label})
       const button = Object.assign(document.createElement("button"), {textContent: model.label})
       const show = () => {
-        box.value = (model.link ? location.origin + location.pathname : "") + model.text
+        box.value = (model.address ? location.origin + location.pathname : "") + model.text
         box.rows = Math.min(box.value.split("\\n").length, 16)
       }
       button.onclick = () => {

@@ -7,6 +7,7 @@ from typing import Any
 import holoviews as hv
 import panel as pn
 from bokeh import models
+from bokeh.models.ui import Pane
 
 from kinetrace.io.export import as_csv
 from kinetrace_dashboard import plots
@@ -48,7 +49,7 @@ class Canvas:
             if self._equip is not None:
                 self._equip(self.figure)
             # Within a Pane the figure is laid out by itself. Otherwise any change on the page would measure every plot.
-            alone = models.Pane(elements=[self.figure], styles={"width": "100%"})
+            alone = Pane(elements=[self.figure], styles={"width": "100%"})
             self._pane.object = models.Column(children=[alone], sizing_mode="stretch_width", height=self.figure.height)
         else:
             pn.io.push_notebook(self._pane)

@@ -9,6 +9,8 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 from bokeh import models, palettes, plotting
+from bokeh.models import glyphs
+from bokeh.models.annotations.legends import Legend, LegendItem
 
 from kinetrace_dashboard.plots.printing import options_of
 
@@ -47,7 +49,7 @@ def empty_figure(plot: hv.Overlay) -> Any:
     items, dots = [], []
     for element in plot:
         renderer = figure.add_glyph(models.ColumnDataSource(), _glyph(element), selection_glyph=None)
-        items += [models.LegendItem(label={"value": element.label}, renderers=[renderer])] if element.label else []
+        items += [LegendItem(label={"value": element.label}, renderers=[renderer])] if element.label else []
         dots += [renderer] * (isinstance(element, hv.Points) and 5 < renderer.glyph.size < 12)
     if dots:
         figure.add_tools(models.HoverTool(renderers=dots, tooltips="@series: @x, @y", visible=False))
@@ -55,7 +57,7 @@ def empty_figure(plot: hv.Overlay) -> Any:
         look: Any = {"background_fill_alpha": 0, "border_line_alpha": 0, "padding": 0, "margin": 3, "spacing": 2}
         look |= {"label_text_color": _INK, "inactive_fill_alpha": 0.5, "item_background_fill_alpha": 0}
         place, beside = options["legend_position"], options["legend_position"] == "right"
-        legend = models.Legend(items=items, location="top" if beside else place, click_policy="hide", **look)
+        legend = Legend(items=items, location="top" if beside else place, click_policy="hide", **look)
         legend.update(
             orientation="horizontal" if options.get("legend_cols") else "vertical", label_text_font_size="11px"
         )
@@ -66,20 +68,20 @@ def empty_figure(plot: hv.Overlay) -> Any:
 def _glyph(element: Any) -> Any:
     style = options_of(element, "style")
     if isinstance(element, hv.Polygons):
-        return models.Patches(xs="x", ys="y", fill_color="colour", line_color="colour", fill_alpha=style["fill_alpha"])
+        return glyphs.Patches(xs="x", ys="y", fill_color="colour", line_color="colour", fill_alpha=style["fill_alpha"])
     if isinstance(element, hv.Path):
         look = {"line_width": style["line_width"], "line_dash": style["line_dash"], "line_join": "bevel"}
-        return models.MultiLine(xs="x", ys="y", line_color="colour", **look)
+        return glyphs.MultiLine(xs="x", ys="y", line_color="colour", **look)
     if isinstance(element, hv.Segments):
-        return models.Segment(x0="x", y0="y", x1="x1", y1="y1", line_color="colour", line_width=style["line_width"])
+        return glyphs.Segment(x0="x", y0="y", x1="x1", y1="y1", line_color="colour", line_width=style["line_width"])
     if isinstance(element, hv.Labels):
         look = {"text_font_size": style["text_font_size"], "text_baseline": style["text_baseline"]}
-        return models.Text(x="x", y="y", text="series", text_color="colour", text_align="center", **look)
+        return glyphs.Text(x="x", y="y", text="series", text_color="colour", text_align="center", **look)
     if isinstance(element, hv.Image):
         colours = models.LinearColorMapper(palette=palettes.Viridis256, low=0, nan_color=(0, 0, 0, 0))
-        return models.Image(image="image", x="x", y="y", dw="width", dh="height", color_mapper=colours)
+        return glyphs.Image(image="image", x="x", y="y", dw="width", dh="height", color_mapper=colours)
     look = {"size": style["size"], "marker": style["marker"], "line_width": 2 * (style["marker"] == "x")}
-    return models.Scatter(x="x", y="y", fill_color="colour", line_color="colour", **look)
+    return glyphs.Scatter(x="x", y="y", fill_color="colour", line_color="colour", **look)
 
 
 def _columns(element: Any) -> dict[str, Any]:

@@ -56,7 +56,8 @@ class Header(JSComponent):
       const paint = dark => {
         const [paper, ink] = dark ? ["#16191D", "#E3E6EA"] : ["white", "#1D2329"]
         document.body.style.cssText = `background: ${paper}; color: ${ink}; --design-background-color: ${paper};
-          --design-background-text-color: ${ink}; --bokeh-base-font: system-ui, sans-serif`
+          --design-background-text-color: ${ink}; --design-surface-text-color: ${ink};
+          --bokeh-base-font: system-ui, sans-serif`
         document.documentElement.style.cssText = `background: ${paper}; color-scheme: ${dark ? "dark" : "light"}`
         theme.textContent = dark ? "Light" : "Dark"
         theme.onclick = () => { localStorage.kinetraceDark = !dark; paint(!dark) }

@@ -10,6 +10,7 @@ import xarray as xr
 from bokeh import events, models
 from numpy.typing import NDArray
 
+from kinetrace.store import dataset_at
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.browser_side import Keys
@@ -77,16 +78,20 @@ class TraceBrowser:
         if result is None or not self.view.visible:
             self._source = None
             return
-        self._among = np.arange(result["traces"].sizes["trace"]) if among is None else among
-        index = int(self._among[min(np.searchsorted(self._among, self.session.trace), len(self._among) - 1)])
+        self._among = np.arange(dataset_at(result, "traces").sizes["trace"]) if among is None else among
+        index = int(self._among[min(int(np.searchsorted(self._among, self.session.trace)), len(self._among) - 1)])
         before, self._source = self._source, (result, node)
         if before is not None and before[0] is result and (before[1], self._index) == (node, index):
             return
-        same = before is not None and index == self._index and before[0]["traces"].sizes == result["traces"].sizes
+        same = (
+            before is not None
+            and index == self._index
+            and dataset_at(before[0], "traces").sizes == dataset_at(result, "traces").sizes
+        )
         self._index, self._window = index, self._window if same else None
         self.session.trace = index
         self.number.value = index + 1
-        self._about.object = text.paragraph(self._description(result["traces"].to_dataset().isel(trace=index)), "")
+        self._about.object = text.paragraph(self._description(dataset_at(result, "traces").isel(trace=index)), "")
         self._draw(same)
 
     def _description(self, own: xr.Dataset) -> str:
@@ -113,7 +118,7 @@ class TraceBrowser:
         if self._edit:
             drags.insert(0, models.BoxSelectTool(dimensions="width", renderers=[], description="Crop"))
             figure.on_event(events.SelectionGeometry, self._cropped)
-        tools = [*drags, wheel, models.ResetTool()]
+        tools: list[Any] = [*drags, wheel, models.ResetTool()]
         figure.toolbar = models.Toolbar(tools=tools, active_drag=drags[0], active_scroll=wheel, logo=None)
         figure.update(x_range=self._time, min_border_left=70)
         figure.on_event(events.RangesUpdate, self._zoomed)
@@ -126,12 +131,12 @@ class TraceBrowser:
         """Only a long trace is thinned, so only that needs drawing again."""
         if self._source is not None and event.x0 is not None:
             self._window = (event.x0, event.x1)
-            if self._source[0]["traces"]["length"].values[self._index] > 4000:
+            if dataset_at(self._source[0], "traces")["length"].values[self._index] > 4000:
                 self._draw(True)
 
     def _cropped(self, event: Any) -> None:
         if self._edit and self._source is not None and event.final and "x0" in event.geometry:
-            own = self._source[0]["traces"].to_dataset().isel(trace=self._index)
+            own = dataset_at(self._source[0], "traces").isel(trace=self._index)
             ends = np.sort([event.geometry["x0"], event.geometry["x1"]]) / np.nan_to_num(
                 float(own["trace_frame_time"]), nan=1
             )

@@ -97,7 +97,7 @@ class Fold:
     def __init__(self, title: str, contents: Callable[[], list[Any]]) -> None:
         self._title, self._contents, self.body = title, contents, column(visible=False)
         self.handle = button(f"▸ {title}", self.toggle, look="quiet")
-        self.view = column(self.handle, self.body)
+        self.view = column(row(self.handle), self.body)
 
     def toggle(self) -> None:
         if not self.body.objects:

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 import kinetrace as kt
+from kinetrace.store import dataset_at
 from kinetrace_dashboard.plots import marks
 from kinetrace_dashboard.plots.marks import Series, caption, figure, group_colour, of_state, state_colour
 from kinetrace_dashboard.plots.states import (
@@ -63,7 +64,7 @@ def _log_range(series: Sequence[Series]) -> dict:
 
 
 def conditions_figures(result: xr.DataTree) -> Figures:
-    node = result["conditions"].to_dataset()
+    node = dataset_at(result, "conditions")
     names, size = [str(name) for name in node["condition"].values], node.sizes["state"]
     (x, label, axis), occupancy = _condition_axis(node), _bounded(node, "occupancy")
     shares = [of_state(k + 1, x, *(part[:, k] for part in occupancy)) for k in range(size)]
@@ -86,7 +87,7 @@ def conditions_figures(result: xr.DataTree) -> Figures:
         "occupancy": _estimates("Occupancy", label, "share of frames", shares, **axis, ylim=(0, 1)),
         "histograms": figure("Frames in each state", caption(node["bin"]), "frames", shapes, **rows(names)),
     }
-    member, bead = result["traces"]["condition"].values, result["traces"].attrs["kind"] == "tpm"
+    member, bead = dataset_at(result, "traces")["condition"].values, result["traces"].attrs["kind"] == "tpm"
     densities = {
         name: kt.summary.parameter_densities(
             node.isel(condition=c), float(node["step_time"][c]), np.flatnonzero(member == name), bead=bead
@@ -99,9 +100,9 @@ def conditions_figures(result: xr.DataTree) -> Figures:
 
 def subpopulations_figures(result: xr.DataTree, populations: int | None = None) -> Figures:
     """The plots of the mixture with this many populations, by default the recommended one."""
-    overview = result["subpopulations"]
+    overview = dataset_at(result, "subpopulations")
     best, size = int(overview.attrs["recommended"]), int(overview.attrs["states"])
-    node, whole = overview[f"M{populations or best}"].to_dataset(inherit=False), result[f"fit/K{size}"]
+    node, whole = dataset_at(result, f"subpopulations/M{populations or best}"), dataset_at(result, f"fit/K{size}")
     numbers, step_time = node["population"].values, whole.attrs["step_time"]
     densities = {"before the split": kt.summary.parameter_densities(whole, step_time)}
     for m in numbers:

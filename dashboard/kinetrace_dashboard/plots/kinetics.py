@@ -5,6 +5,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from kinetrace.store import dataset_at
 from kinetrace.words import with_interval
 from kinetrace_dashboard.plots import marks
 from kinetrace_dashboard.plots.marks import ACCENT, NEUTRAL, Series, caption, figure, of_state, state_colour
@@ -13,7 +14,7 @@ from kinetrace_dashboard.plots.states import Figures, transition_density
 
 def scheme(result: xr.DataTree) -> hv.Overlay:
     """States with their populations, and an arrow for each rate that is clearly above zero."""
-    node = result["rates"].to_dataset()
+    node = dataset_at(result, "rates")
     rate, low, high = (node[name].values for name in ("rate", "rate_low", "rate_high"))
     size = len(rate)
     angle = np.pi * (1 + (size > 2) * (0.5 - 1 / size)) - 2 * np.pi * np.arange(size) / size
@@ -39,7 +40,7 @@ def _drawn(places: NDArray, state: int) -> Series:
 
 
 def survival(result: xr.DataTree, state: int) -> hv.Overlay:
-    own = result["rates"].to_dataset().sel(state=state)
+    own = dataset_at(result, "rates").sel(state=state)
     time, curves = own["survival_time"].values, []
     for name, colour in (("survival", state_colour(state)), ("survival_model", NEUTRAL)):
         shown = own[name].values > 0
@@ -53,15 +54,15 @@ def survival(result: xr.DataTree, state: int) -> hv.Overlay:
 
 def rates_figures(result: xr.DataTree) -> Figures:
     size = int(result["rates"].attrs["states"])
-    figures = {"scheme": scheme(result), "density": transition_density(result[f"fit/K{size}"])}
+    figures = {"scheme": scheme(result), "density": transition_density(dataset_at(result, f"fit/K{size}"))}
     return figures | {f"dwells_{k}": survival(result, k) for k in range(1, size + 1) if size > 1}
 
 
 def blur_figures(result: xr.DataTree) -> Figures:
-    node = result["blur"]
+    node = dataset_at(result, "blur")
     fitted, size = node.attrs["source"] == "fit", node.attrs["states"]
     path, below = ("fit", f"/K{size}") if fitted else (f"per_trace/{node.attrs['source']}", "")
-    first = result[("blur/uncleaned" if "uncleaned" in node.children else path) + below]
+    first = dataset_at(result, ("blur/uncleaned" if "/blur/uncleaned" in result.groups else path) + below)
 
     def both(x: xr.DataArray, counts: xr.DataArray) -> list[hv.Polygons]:
         stages = zip(node["stage"].values, counts.values, (NEUTRAL, ACCENT), strict=True)
@@ -74,7 +75,7 @@ def blur_figures(result: xr.DataTree) -> Figures:
     figures = {
         "histogram": figure("Signal", caption(x), "frames", *both(x, node["signal_histogram"]), legend_cols=2),
         "density_before": transition_density(first, "Transition density, before"),
-        "density_after": transition_density(result[f"blur/{path}{below}"], "Transition density, after"),
+        "density_after": transition_density(dataset_at(result, f"blur/{path}{below}"), "Transition density, after"),
         "through": figure(
             "Transitions through a middle state",
             "cleanup",

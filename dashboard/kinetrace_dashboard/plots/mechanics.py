@@ -5,13 +5,14 @@ import numpy as np
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace.store import dataset_at
 from kinetrace_dashboard.plots import marks
 from kinetrace_dashboard.plots.marks import NEUTRAL, Series, caption, figure, of_state
 from kinetrace_dashboard.plots.states import Figures, per_trace_figures
 
 
 def posterior_figures(result: xr.DataTree) -> Figures:
-    figures, size = {}, result["posterior"].sizes["state"]
+    figures, size = {}, dataset_at(result, "posterior").sizes["state"]
     for name in ("level", "noise", "stationary", "lifetime")[: 4 if size > 1 else 2]:
         found = kt.summary.posterior_densities(result, name)
         curves = marks.lines(of_state(k + 1, found["at"][k], found["density"][k]) for k in range(size))
@@ -22,10 +23,10 @@ def posterior_figures(result: xr.DataTree) -> Figures:
 
 def bead_plane(result: xr.DataTree, trace: int | None = None) -> hv.Overlay:
     """Every bead's states by K and B. Those of the trace with this index are numbered."""
-    node, genuine = result["per_trace/vb"], result["factorial"]["genuine"].values
+    node, genuine = dataset_at(result, "per_trace/vb"), dataset_at(result, "factorial")["genuine"].values
     K, B = node["K"].values, node["B"].values
     others = np.isfinite(K) & (np.arange(len(K)) != trace)[:, None]
-    own = [] if trace is None else np.flatnonzero(np.isfinite(K[trace]))
+    own: list[int] = [] if trace is None else np.flatnonzero(np.isfinite(K[trace])).tolist()
     shapes = []
     for real, label, marker in ((True, "genuine", "circle"), (False, "spurious", "triangle")):
         chosen = others & (genuine == real)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace.store import dataset_at
 from kinetrace_dashboard.plots import marks
 from kinetrace_dashboard.plots.marks import ACCENT, NEUTRAL, Series, caption, figure, of_state
 
@@ -52,17 +53,17 @@ def against_count(title: str, x: xr.DataArray, y: xr.DataArray, label: str, best
 
 
 def evidence(result: xr.DataTree) -> hv.Overlay:
-    fit, best = result["fit"], result["fit"].attrs["recommended"]
+    fit, best = dataset_at(result, "fit"), result["fit"].attrs["recommended"]
     gain = fit["elbo"] - fit["elbo"].sel(n_states=best)
     return against_count("Evidence", fit["n_states"], gain, "ELBO, relative (nats)", best, "recommended")
 
 
 def effective_states(result: xr.DataTree) -> hv.Overlay:
-    fit, best = result["fit"], result["fit"].attrs["recommended"]
+    fit, best = dataset_at(result, "fit"), result["fit"].attrs["recommended"]
     return against_count("States that a trace uses", fit["n_states"], fit["k_eff"], "K_eff", best, "recommended")
 
 
-def state_histograms(node: xr.DataTree | xr.Dataset, title: str = "Frames in each state") -> hv.Overlay:
+def state_histograms(node: xr.Dataset, title: str = "Frames in each state") -> hv.Overlay:
     x, counts = node["bin"].values, node["histogram"].values
     series = [of_state(k + 1, x, column) for k, column in enumerate(counts.T)]
     numbers = [
@@ -73,7 +74,7 @@ def state_histograms(node: xr.DataTree | xr.Dataset, title: str = "Frames in eac
     return figure(title, caption(node["bin"]), "frames", *shapes, ylim=(0, 1.12 * max(counts.max(), 1)))
 
 
-def transition_density(node: xr.DataTree | xr.Dataset, title: str = "Transition density") -> hv.Overlay:
+def transition_density(node: xr.Dataset, title: str = "Transition density") -> hv.Overlay:
     image = marks.heat(node["before"].values, node["after"].values, node["transition_density"].values, "transitions")
     name = caption(node["before"])
     return figure(title, f"{name}, before", f"{name}, after", image, padding=0)
@@ -97,7 +98,7 @@ def spread_between_molecules(densities: Mapping[str, xr.Dataset], quantity: str,
 
 
 def quantity_labels(result: xr.DataTree, states: int) -> dict[str, str]:
-    node = result[f"fit/K{states}"]
+    node = dataset_at(result, f"fit/K{states}")
     labels = {"level": caption(node["bin"]), "noise": caption(node["noise"])}
     if states > 1:
         labels |= {"lifetime": caption(node["frame_lifetime"]), "free_energy": "free energy above state 1 (kT)"}
@@ -107,7 +108,7 @@ def quantity_labels(result: xr.DataTree, states: int) -> dict[str, str]:
 def fit_figures(result: xr.DataTree, states: int | None = None) -> Figures:
     """The plots of the fit with this many states, by default the recommended one."""
     size = states or int(result["fit"].attrs["recommended"])
-    node = result[f"fit/K{size}"]
+    node = dataset_at(result, f"fit/K{size}")
     densities = {"": kt.summary.parameter_densities(node, node.attrs["step_time"], bead="rms" in node)}
     labels = quantity_labels(result, size)
     spreads = {name: spread_between_molecules(densities, name, labels[name]) for name in list(labels)[:3]}
@@ -120,8 +121,9 @@ def fit_figures(result: xr.DataTree, states: int | None = None) -> Figures:
 
 def per_trace_figures(result: xr.DataTree, trace: int | None = None) -> Figures:
     """The plots of `fit_each`. With the index of a trace, its evidence and likelihood come first."""
-    figures, nodes = {}, result["per_trace"].children
-    for method, node in nodes.items():
+    figures = {}
+    for method in result["per_trace"].children:
+        node = dataset_at(result, f"per_trace/{method}")
         name, how = ("elbo", "evidence") if method == "vb" else ("log_likelihood", "likelihood")
         if trace is not None:
             best, title = int(node["states_fitted"][trace]), f"{how.capitalize()} of trace {trace + 1}"

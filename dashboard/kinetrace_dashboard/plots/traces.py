@@ -52,8 +52,8 @@ def trace_figures(
     counts, centres = view["histogram"].values, np.repeat(view["bin"].values, 2)
     centres = np.pad(centres + np.tile([-0.5, 0.5], len(counts)) * (high - low) / len(counts), 1, "edge")
     sides = [of_state(k, np.pad(np.repeat(counts[:, k], 2), 1), centres) for k in range(counts.shape[1])]
-    limits = {"ylim": (low, ceiling), "xlim": (0, 1.05 * max(counts.max(), 1))}
+    reach = {"ylim": (low, ceiling), "xlim": (0, 1.05 * max(counts.max(), 1))}
     figures["histogram"] = figure(
-        "", "frames", caption(view["signal"]), marks.areas(sides), height=230, xticks=2, **limits
+        "", "frames", caption(view["signal"]), marks.areas(sides), height=230, xticks=2, **reach
     )
     return figures

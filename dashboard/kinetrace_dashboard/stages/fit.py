@@ -7,6 +7,7 @@ import param
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace.store import dataset_at
 from kinetrace.words import plural
 from kinetrace_dashboard import actions, plots
 from kinetrace_dashboard.jobs import Job
@@ -35,7 +36,7 @@ class Fit(Analysis):
 
     fewest = param.Integer(1, bounds=(1, 30), label="Fewest states", doc="The smallest number of states to try.")
     most = param.Integer(6, bounds=(1, 30), label="Most states", doc="Try a few more than you expect.")
-    method = param.Selector(
+    method: Any = param.Selector(
         objects={"Each its own (EB)": "eb", "All alike (pooled)": "pooled"},
         label="Molecules",
         doc="Empirical Bayes lets each molecule have its own levels and rates, and learns how much they differ.",
@@ -85,7 +86,7 @@ class Fit(Analysis):
     def selection(self, result: xr.DataTree) -> int:
         current = result is self.session.state.result
         default = self.session.state.chosen_states if current else int(result["fit"].attrs["recommended"])
-        return int(self.chooser.among(result["fit"]["n_states"].values.tolist(), default))
+        return int(self.chooser.among(dataset_at(result, "fit")["n_states"].values.tolist(), default))
 
     def figures(self, result: xr.DataTree, selection: int) -> plots.Figures:
         return plots.fit_figures(result, selection)
@@ -112,7 +113,7 @@ class Fit(Analysis):
 
 
 def fitted_traces(result: xr.DataTree | None) -> np.ndarray | None:
-    return None if result is None else np.flatnonzero(result["traces"]["keep"].values)
+    return None if result is None else np.flatnonzero(dataset_at(result, "traces")["keep"].values)
 
 
 class EachTrace(Analysis):
@@ -144,7 +145,7 @@ class EachTrace(Analysis):
         return [self.browser.view]
 
     def selection(self, result: xr.DataTree) -> int:
-        return min(self.session.trace, result["traces"].sizes["trace"] - 1)
+        return min(self.session.trace, dataset_at(result, "traces").sizes["trace"] - 1)
 
     def figures(self, result: xr.DataTree, selection: int) -> plots.Figures:
         return plots.per_trace_figures(result, selection)

@@ -7,7 +7,7 @@ import param
 import xarray as xr
 
 import kinetrace as kt
-from kinetrace.store import traces_of
+from kinetrace.store import dataset_at, traces_of
 from kinetrace.traces import condition_order
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.jobs import Job
@@ -24,7 +24,7 @@ class Conditions(Analysis):
     invitation = "See which rates change with the condition. Each folder or zip is a condition, or name them in Load."
     table_titles: ClassVar = {"condition_rates": "Rates, with 95 % intervals", "condition_states": "States"}
 
-    reference = param.Selector(
+    reference: Any = param.Selector(
         objects={"The first": ""}, check_on_set=False, doc="The condition that the others are compared with."
     )
     exposure = exposure_setting()
@@ -48,7 +48,7 @@ class Conditions(Analysis):
         return super().obstacle(state)
 
     def work(self, state: State, result: xr.DataTree, job: Job, **settings: Any) -> xr.DataTree:
-        options = {"reference": settings["reference"] or None, "exposure": exposure_of(settings)}
+        options: dict[str, Any] = {"reference": settings["reference"] or None, "exposure": exposure_of(settings)}
         return kt.compare_conditions(result, state.chosen_states, **options, progress=job.progress)
 
 
@@ -66,7 +66,7 @@ class Subpopulations(Analysis):
     shared = param.Boolean(
         True,
         label="Same kinetics in every condition",
-        doc="Only the fractions change with the condition. Turn it off to fit each condition's populations to it alone.",
+        doc="Only the fractions change with the condition. Turn it off to fit each condition by itself.",
     )
     exposure = exposure_setting()
 
@@ -93,7 +93,7 @@ class Subpopulations(Analysis):
         return [self.filter.view, self.browser.view]
 
     def selection(self, result: xr.DataTree) -> int:
-        node = result["subpopulations"]
+        node = dataset_at(result, "subpopulations")
         return int(self.chooser.among(node["n_populations"].values.tolist(), int(node.attrs["recommended"])))
 
     def notes(self, result: xr.DataTree, selection: int) -> str:
@@ -109,7 +109,7 @@ class Subpopulations(Analysis):
             return
         wanted, assigned = (
             self.filter.among(["any", *range(1, selection + 1)], "any"),
-            result[f"subpopulations/M{selection}"]["assigned"].values,
+            dataset_at(result, f"subpopulations/M{selection}")["assigned"].values,
         )
         among = np.flatnonzero(assigned > 0 if wanted == "any" else assigned == wanted)
         self.browser.show(result, f"fit/K{result['subpopulations'].attrs['states']}", among)

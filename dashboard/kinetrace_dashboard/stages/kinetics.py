@@ -7,6 +7,7 @@ import param
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace.store import dataset_at
 from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.parts.widgets import button
@@ -60,7 +61,7 @@ class Blur(Analysis):
         "Is a brief middle state real, or only camera blur? Test it, and see the fit once blur is cleaned away."
     )
 
-    source = param.Selector(
+    source: Any = param.Selector(
         objects={"The fit of all traces": "fit", "Each trace's own fit": "vb"},
         label="Paths from",
         doc="Whose paths to find one-frame visits in. Only the fit of all traces can test a middle state.",
@@ -93,7 +94,9 @@ class Blur(Analysis):
         def switched(state: State) -> State:
             if state.result is None:
                 return state
-            return state.advanced(kt.use_cleaned(state.result, "uncleaned_signal" not in state.result["traces"]))
+            return state.advanced(
+                kt.use_cleaned(state.result, "uncleaned_signal" not in dataset_at(state.result, "traces"))
+            )
 
         self.session.act(lambda workspace: workspace.change(switched))
 
@@ -101,7 +104,7 @@ class Blur(Analysis):
         if result is None:
             self.browser.show(None)
             return
-        attrs, cleaned = result["blur"].attrs, "uncleaned_signal" in result["traces"]
+        attrs, cleaned = result["blur"].attrs, "uncleaned_signal" in dataset_at(result, "traces")
         node = f"fit/K{attrs['states']}" if attrs["source"] == "fit" else f"per_trace/{attrs['source']}"
         self.browser.show(result, node if f"/{node}" in result.groups else None, fitted_traces(result))
         label = "Use the cleaned signal" + (", though that erases a real state" * (attrs["intermediate"] == "real"))

@@ -6,6 +6,7 @@ from typing import Any
 
 import panel as pn
 import param
+import xarray as xr
 
 import kinetrace as kt
 from kinetrace.samples import catalogue
@@ -104,7 +105,8 @@ class Load(Stage):
     def build(self) -> list[Any]:
         session, editable = self.session, self.session.access.editable
         self._finding, self.gallery, self.browser = text.pane(), Gallery(), TraceBrowser(session, self.edit)
-        self.drop, self._drawn = DropZone(session), None
+        self.drop = DropZone(session)
+        self._drawn: xr.DataTree | None = None
         samples = [
             button(own["title"], partial(self.try_sample, name), own["about"], disabled=not editable)
             for name, own in catalogue().items()

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 import panel as pn
-from bokeh.models import NumberFormatter
+from bokeh.models.widgets import NumberFormatter
 
 import kinetrace as kt
 from kinetrace.io import FORMATS, ROLES
@@ -26,7 +26,7 @@ _COMPACT = """
 :host .tabulator { font: 13px system-ui, sans-serif }
 :host .tabulator, :host .tabulator * { color: inherit !important; background-color: transparent !important;
   border-color: #8884 !important }
-:host .tabulator .tabulator-row:hover, :host .tabulator .tabulator-page.active { background-color: #3787C830 !important }
+:host .tabulator .tabulator-row:hover, :host .tabulator .active { background-color: #3787C830 !important }
 :host .tabulator input { border: 1px solid; min-width: 70px }
 """
 
@@ -67,6 +67,7 @@ class TraceTable:
             decimals = {name: NumberFormatter(format="0.00", nan_format="–") for name in table.select_dtypes("float")}
             self.grid.param.update(
                 value=table,
+                text_align=dict.fromkeys(table.columns, "left"),
                 header_filters=filters,
                 editors={name: None for name in table.columns if name not in ("condition", "kept")},
                 formatters=decimals | {"kept": {"type": "tickCross"}},

@@ -9,6 +9,7 @@ import param
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace.store import dataset_at
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts import text
@@ -101,7 +102,9 @@ class Beads(Analysis):
         self.session.act(lambda workspace: workspace.start(self.step, work))
 
     def selection(self, result: xr.DataTree) -> int:
-        self.browser.show(result, "per_trace/vb", np.flatnonzero(result["per_trace/vb"]["states_fitted"].values))
+        self.browser.show(
+            result, "per_trace/vb", np.flatnonzero(dataset_at(result, "per_trace/vb")["states_fitted"].values)
+        )
         return self.session.trace
 
     def notes(self, result: xr.DataTree, selection: int) -> str:
@@ -109,8 +112,8 @@ class Beads(Analysis):
         return text.finding(found["factorial"][0], found["per_trace/vb"][1] + found["factorial"][1][:-1])
 
     def states_shown(self, result: xr.DataTree, selection: int) -> int:
-        count = int(result["per_trace/vb"]["states_fitted"][selection])
-        real = np.flatnonzero(result["factorial"]["genuine"].values[selection]) + 1
+        count = int(dataset_at(result, "per_trace/vb")["states_fitted"][selection])
+        real = np.flatnonzero(dataset_at(result, "factorial")["genuine"].values[selection]) + 1
         self.genuine.param.update(options=[str(k) for k in range(1, count + 1)], value=[str(k) for k in real])
         return count
 

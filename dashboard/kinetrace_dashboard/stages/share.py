@@ -16,6 +16,7 @@ from kinetrace_dashboard.parts.widgets import Fold, button, column
 from kinetrace_dashboard.report import TITLES, report
 from kinetrace_dashboard.script import as_script
 from kinetrace_dashboard.stages.base import Stage
+from kinetrace_dashboard.state import State
 
 
 class Share(Stage):
@@ -25,7 +26,8 @@ class Share(Stage):
         files = {"Result (.nc)": self._saved, "Report (.html)": self._report}
         files |= {"Tables (.xlsx)": self._tables, "Everything as CSV and SMD (.zip)": self._archive}
         wide = {"sizing_mode": "stretch_width", "margin": (4, 10), "max_width": 900}
-        self._finding, self._drawn = text.pane(), None
+        self._finding = text.pane()
+        self._drawn: State | None = None
         self.script = Copyable(label="Copy as Python", **wide)
         about = "To open a saved result again, drop it on the Load stage. Each plot has its own SVG, PNG and CSV links."
         self._results = column(
@@ -37,7 +39,9 @@ class Share(Stage):
         for title, key in (("can edit", access.edit_key), ("is view-only", access.view_key)):
             if key is not None:
                 parts.append(text.pane(text.heading(f"The link that {title}")))
-                parts.append(Copyable(text=f"?workspace={key}", label=f"Copy the link that {title}", link=True, **wide))
+                parts.append(
+                    Copyable(text=f"?workspace={key}", label=f"Copy the link that {title}", address=True, **wide)
+                )
         if access.registry is not None and access.editable:
             warning = text.pane(
                 text.paragraph("This removes its uploads and results from the server, for everyone.", "note")
@@ -51,7 +55,8 @@ class Share(Stage):
 
     def delete(self) -> None:
         access = self.session.access
-        self.session.act(lambda _: access.registry and access.registry.delete(access))
+        if (registry := access.registry) is not None:
+            self.session.act(lambda _: registry.delete(access))
 
     def refresh(self) -> None:
         state = self.session.state

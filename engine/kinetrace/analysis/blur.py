@@ -17,7 +17,7 @@ from kinetrace.errors import InputError
 from kinetrace.inference.exposure import time_classes
 from kinetrace.inference.steps import Steps, steps_of
 from kinetrace.running import Progress, Runner
-from kinetrace.store import as_result, branch, described, traces_of, with_nodes
+from kinetrace.store import as_result, branch, dataset_at, described, traces_of, with_nodes
 from kinetrace.traces import variable
 from kinetrace.words import figure, plural
 
@@ -51,7 +51,7 @@ def clean_blur(
         node = arguments.chosen_fit(result, _default_states(result) if states is None else states)
         levels = node["posterior_m"].values[steps.trace]
     else:
-        node = result[path].to_dataset()
+        node = dataset_at(result, path)
         levels = node["level"].values[steps.trace]
     runner.report(0.0, "Looking for blur")
     dwells, binned = Dwells.of(path_of(node, steps), steps), Binned.of(traces, steps)
@@ -69,7 +69,7 @@ def clean_blur(
     again = (fit if source == "fit" else fit_each)(
         cleaned, **json.loads(result[path].attrs["settings"]), progress=later.report
     )
-    second = again[f"fit/K{node.sizes['state']}" if source == "fit" else path].to_dataset(inherit=False)
+    second = dataset_at(again, f"fit/K{node.sizes['state']}" if source == "fit" else path)
     both = (dwells, Dwells.of(path_of(second, steps), steps))
     nothing = np.zeros(len(steps.data), np.int8)
     histograms = [own.histogram(nothing, 1)[:, 0] for own in (binned, Binned.of(cleaned, steps, binned.edges))]
@@ -112,7 +112,7 @@ def use_cleaned(result: xr.DataTree, cleaned: bool = True) -> xr.DataTree:
     source = result["blur"].attrs["source"]
     path, nodes = "fit" if source == "fit" else f"per_trace/{source}", branch(result, "blur")
     if cleaned:
-        signal = traces["signal"].copy(data=result["blur"]["cleaned"].values)
+        signal = traces["signal"].copy(data=dataset_at(result, "blur")["cleaned"].values)
         traces = traces.assign(signal=signal, uncleaned_signal=traces["signal"])
         nodes |= branch(result, f"blur/{path}", path) | branch(result, path, "blur/uncleaned")
     else:
@@ -123,9 +123,16 @@ def use_cleaned(result: xr.DataTree, cleaned: bool = True) -> xr.DataTree:
 
 
 def _default_states(result: xr.DataTree) -> int:
-    sizes, best = [int(size) for size in result["fit"]["n_states"].values], int(result["fit"].attrs["recommended"])
+    sizes, best = (
+        [int(size) for size in dataset_at(result, "fit")["n_states"].values],
+        int(result["fit"].attrs["recommended"]),
+    )
     stride = result["traces"].attrs.get("stride", 1)
-    brief = [size for size in sizes if size >= best and (result[f"fit/K{size}"]["dwell"][1:-1] < _BRIEF * stride).any()]
+    brief = [
+        size
+        for size in sizes
+        if size >= best and (dataset_at(result, f"fit/K{size}")["dwell"][1:-1] < _BRIEF * stride).any()
+    ]
     return min(brief or [size for size in sizes if size >= max(best, 3)] or [best])
 
 

@@ -171,7 +171,7 @@ def _finding(names: Sequence[str], base: int, ratio: NDArray, p_value: NDArray) 
     for i, j in np.argwhere(changed.any(0)):
         with np.errstate(divide="ignore"):
             size = np.abs(np.log(ratio[0, :, i, j]))
-        c, others = np.where(changed[:, i, j], size, -1).argmax(), int(changed[:, i, j].sum()) - 1
+        c, others = int(np.where(changed[:, i, j], size, -1).argmax()), int(changed[:, i, j].sum()) - 1
         value, low, high = ratio[:, c, i, j]
         if value > 1:
             change = f"{figure(value, 2)} times faster" if high < np.inf else f"at least {figure(low, 2)} times faster"

@@ -88,7 +88,8 @@ def fit_node(model: Model, steps: Steps, traces: xr.Dataset, binned: Binned, poo
     offset, factor, weight = _affine(steps)
     mean, flux = yu / np.maximum(uu, 1e-300), transitions(stats).sum(0) + 1e-9 * prior.transition
     heights, step_time = steps.height(posterior.m, posterior.variance), np.average(steps.step_time, 0, steps.lengths)
-    spread = np.sqrt(np.average((heights - steps.height(level, variance)) ** 2, 0, uu / posterior.beta + 1e-12))
+    offsets = np.broadcast_to(heights - steps.height(level, variance), uu.shape)
+    spread = np.sqrt(np.average(offsets**2, 0, uu / posterior.beta + 1e-12))
     shares = n / n.sum(1, keepdims=True)
     exits = np.maximum((flux * (1 - np.eye(size))).sum(1), 1e-300) if size > 1 else np.nan
 
@@ -130,11 +131,10 @@ def fit_node(model: Model, steps: Steps, traces: xr.Dataset, binned: Binned, poo
     )
     dwells = Dwells.of(path, steps)
     verdict, seen_in, dwell = judge(node, dwells, len(steps))
-    return node.assign(
+    return node.assign(binned.transition_density(dwells)).assign(
         verdict=variable("state", verdict, "whether the state is real"),
         seen_in=variable("state", seen_in, "share of traces whose path visits the state"),
         dwell=variable("state", dwell * steps.stride, "mean dwell in the most probable path", "frames"),
-        **binned.transition_density(dwells),
     )
 
 

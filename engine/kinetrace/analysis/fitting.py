@@ -56,7 +56,7 @@ def fit(
     steps = steps_of(data)
     priors, binned = Priors(steps, prior or {}), Binned.of(data, steps)
     priors.check(counts)
-    pooled, nodes = method == "pooled" or len(steps) == 1, {}
+    pooled, nodes = method == "pooled" or len(steps) == 1, dict[int, xr.Dataset]()
 
     def tree() -> xr.DataTree:
         overview = _overview(nodes, steps, data, settings, pooled)

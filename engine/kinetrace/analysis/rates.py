@@ -64,7 +64,12 @@ def estimate_rates(
             f"Dwells in {named_states(misfit)} are not single-exponential: the model does not predict them. There "
             "may be hidden states with the same level, or molecules may differ, and the rates are then averages."
         )
-    settings = {"states": size, "exposure": exposure, "forbid": forbidden, "detailed_balance": detailed_balance}
+    settings: dict[str, Any] = {
+        "states": size,
+        "exposure": exposure,
+        "forbid": forbidden,
+        "detailed_balance": detailed_balance,
+    }
     settings |= {"weights": weights, "groups": groups, "seed": seed}
     attrs = {"exposure": rates.exposure, "states": size, "converged": int(rates.estimate.converged)}
     nodes = {

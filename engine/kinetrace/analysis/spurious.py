@@ -20,7 +20,7 @@ from kinetrace.inference.kinetics import RateProblem
 from kinetrace.inference.priors import Priors
 from kinetrace.inference.steps import steps_of
 from kinetrace.running import Progress, Runner
-from kinetrace.store import described, traces_of, with_nodes
+from kinetrace.store import dataset_at, described, traces_of, with_nodes
 from kinetrace.traces import variable
 from kinetrace.words import plural
 
@@ -58,7 +58,7 @@ def separate_spurious(
     arguments.require_kind(traces, "Separating spurious states", "tpm")
     if not isinstance(result, xr.DataTree) or "/per_trace/vb" not in result.groups:
         raise InputError("Separating spurious states needs each bead's own fit. Run kinetrace.fit_each first.")
-    node, steps = result["per_trace/vb"].to_dataset(), steps_of(traces)
+    node, steps = dataset_at(result, "per_trace/vb"), steps_of(traces)
     references, pairs = _references(node, traces, calibration, runner)
     overruled = {int(index): list(states) for index, states in (genuine or {}).items()}
     if unknown := set(overruled) - set(steps.trace.tolist()):
@@ -134,7 +134,7 @@ def _references(
         if not isinstance(calibration, xr.DataTree) or "/per_trace/vb" not in calibration.groups:
             calibration = fit_each(recordings, range(1, 7), progress=lambda *_: runner.check())
         node, traces, partners = (
-            calibration["per_trace/vb"].to_dataset(),
+            dataset_at(calibration, "per_trace/vb"),
             traces_of(calibration),
             dict(enumerate(range(count))),
         )

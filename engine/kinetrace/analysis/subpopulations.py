@@ -8,7 +8,14 @@ from numpy.typing import NDArray
 
 from kinetrace import arguments
 from kinetrace.analysis.conditions import condition_axes, fitted_conditions
-from kinetrace.analysis.fit_node import conjugate_variables, model_of, posterior_variables, signal_units, state_axes
+from kinetrace.analysis.fit_node import (
+    PAIR,
+    conjugate_variables,
+    model_of,
+    posterior_variables,
+    signal_units,
+    state_axes,
+)
 from kinetrace.analysis.rates import exposure_share, rate_notes, rate_problem, rate_variables, state_notes, with_bounds
 from kinetrace.analysis.verdicts import penalty
 from kinetrace.errors import InputError
@@ -84,7 +91,7 @@ def find_subpopulations(
             by_condition = [own * (member == c) for c in range(len(names)) for own in weights]
             each = in_threads(lambda own: problem.solve_like(overall, own, memberships=True), by_condition)
             rate = np.stack([rates.rate for rates in each], 1).reshape(3, len(names), count, size, size)
-            dims, unit = ["condition", *nodes[count]["rate"].dims], nodes[count]["rate"].attrs["units"]
+            dims, unit = ["condition", "population", *PAIR], nodes[count]["rate"].attrs["units"]
             nodes[count].update(with_bounds("condition_rate", dims, rate, "rate in the condition", unit))
     best, reason = _recommend(nodes, size, len(steps), len(names), shared)
     settings = {"states": size, "populations": counts, "shared": shared, "exposure": exposure, "seed": seed}

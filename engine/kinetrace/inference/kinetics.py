@@ -59,6 +59,14 @@ class Task:
         return self.objective.maximised(scheme, tolerance)
 
 
+def _tamed(level: NDArray, noise: NDArray, time_in: NDArray) -> tuple[NDArray, NDArray]:
+    """A state that only collects wild values is brought near the others, or the grid would be too coarse for them."""
+    usual = noise[time_in.argmax()]
+    main = (time_in >= 0.005 * time_in.max()) & (noise <= 10 * usual)
+    reach = max(np.ptp(level[main]), 10 * usual)
+    return np.clip(level, level[main].min() - 3 * reach, level[main].max() + 3 * reach), np.minimum(noise, reach)
+
+
 class RateProblem:
     """A fit's traces, ready for rates to be estimated from them. `steps` should be `aligned`.
 
@@ -96,6 +104,7 @@ class RateProblem:
             transitions(theta)[:] *= self.product is not None
             likelihood = BlockLikelihood(steps, theta, unit)
         else:
+            level, noise = _tamed(level, noise, time_in[kept])
             start = first_state(stats) + 1 / len(kept)
             likelihood = CameraLikelihood(steps, level, noise, start / start.sum(), unit)
         allowed, skew = self.allowed[np.ix_(kept, kept)], np.zeros(len(visited))

@@ -79,7 +79,7 @@ class Scheme:
         """(..., K, K) signed square roots of the rates, for x (..., D)."""
         free, g = self._parts(x)[:2]
         roots = np.zeros((*x.shape[:-1], *self.allowed.shape), x.dtype)
-        roots[(..., *self._pairs)] = free
+        roots[..., self._pairs[0], self._pairs[1]] = free
         if not self.balanced:
             return roots
         g = np.concatenate([np.zeros((*x.shape[:-1], 1)), g], axis=-1)

@@ -18,7 +18,7 @@ from kinetrace import arguments
 from kinetrace.analysis.dwells import Dwells, path_of
 from kinetrace.errors import InputError
 from kinetrace.inference.steps import ranges, steps_of
-from kinetrace.store import as_result
+from kinetrace.store import as_result, dataset_at
 from kinetrace.summary.findings import shown_states
 from kinetrace.summary.tables import tables
 from kinetrace.summary.trace import idealization
@@ -62,7 +62,7 @@ def exported(result: xr.DataTree | xr.Dataset, states: int | None = None) -> dic
     paths = {suffix: frame_table(tree, node) for suffix, node in nodes.items()}
     for suffix, node in nodes.items():
         files |= {f"idealized{suffix}.csv": as_csv(paths[suffix]), f"dwells{suffix}.csv": as_csv(_dwells(tree, node))}
-    return files | {"traces.smd.json": _smd(tree["traces"].to_dataset(), next(iter(paths.values()), None))}
+    return files | {"traces.smd.json": _smd(dataset_at(tree, "traces"), next(iter(paths.values()), None))}
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
@@ -102,10 +102,10 @@ def as_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
 
 
 def frame_table(tree: xr.DataTree, node: str) -> pd.DataFrame:
-    traces = tree["traces"].to_dataset()
+    traces = dataset_at(tree, "traces")
     length, edges = traces["length"].values, offsets(traces)
     row, frame = np.repeat(np.arange(len(length)), length), ranges(0 * length, length)
-    own = tree[node]
+    own = dataset_at(tree, node)
     parts = [idealization(own, i, slice(*span)) for i, span in enumerate(itertools.pairwise(edges))]
     state, idealized = (np.concatenate(part) for part in zip(*parts, strict=True))
     columns = {"trace": row + 1, "name": pd.Categorical(traces["name"].values)[row], "frame": frame}
@@ -117,9 +117,9 @@ def frame_table(tree: xr.DataTree, node: str) -> pd.DataFrame:
 
 
 def _dwells(tree: xr.DataTree, node: str) -> pd.DataFrame:
-    traces = tree["traces"].to_dataset()
+    traces = dataset_at(tree, "traces")
     steps = steps_of(traces)
-    dwells = Dwells.of(path_of(tree[node].to_dataset(), steps), steps)
+    dwells = Dwells.of(path_of(dataset_at(tree, node), steps), steps)
     index, lead = steps.trace[dwells.row], (steps.stride - 1) * (steps.kind == "tpm")
     return pd.DataFrame(
         {

@@ -8,6 +8,8 @@ import numpy as np
 
 # Only contraction is allowed: full fastmath would undo the rounding trick in `simd.exp`.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_HELPER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INLINED: dict[str, Any] = _HELPER | {"forceinline": True, "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -20,14 +22,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that is called only from kernels and merged into them. It cannot allocate, and counts no references."""
-    return numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
-        function
-    )
+    return numba.njit(**_INLINED)(function)
 
 
 def shared(function: Callable[..., Any]) -> Any:
     """A larger helper that is called only from kernels."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_HELPER)(function)
 
 
 def unrolled(function: Callable[..., Any]) -> Any:

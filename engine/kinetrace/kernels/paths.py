@@ -20,7 +20,7 @@ def viterbi(data: NDArray, jitter: float, spans: NDArray, theta: NDArray, K: int
             for j in range(K):
                 A[i, j] = max(w[(4 + i) * K + j], LOG_TRANSITION_FLOOR)
         for t in range(T):
-            x = np.float64(data[first + t, 0])
+            x = data[first + t, 0] * 1.0
             if data.shape[1] == 4:
                 count, yy, yu, uu = x, data[first + t, 1] * 1.0, data[first + t, 2] * 1.0, data[first + t, 3] * 1.0
             elif x == x:

@@ -9,7 +9,7 @@ from kinetrace.analysis.fit_node import stored_conjugate
 from kinetrace.inference.layout import Conjugate
 from kinetrace.inference.steps import bead_rms
 from kinetrace.markov import equilibrium, free_energy
-from kinetrace.store import traces_of
+from kinetrace.store import dataset_at, traces_of
 from kinetrace.traces import condition_order, variable, visible
 
 _DRAWS, _POINTS = 6000, 60
@@ -60,7 +60,7 @@ def parameter_densities(
 
 def posterior_densities(result: xr.DataTree, name: str) -> xr.Dataset:
     """The distribution of `/posterior`'s per-state variable `name`, as `density` over `at`, both (state, point)."""
-    draws = result["posterior"][name]
+    draws = dataset_at(result, "posterior")[name]
     values = draws.values.reshape(-1, draws.sizes["state"]).T
     values = np.log10(np.minimum(values, 1e12)) if name == "lifetime" else values
     grids, curves = zip(*map(_densities, values, values), strict=True)

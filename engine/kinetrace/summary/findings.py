@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from kinetrace.store import as_result
+from kinetrace.store import as_result, dataset_at
 from kinetrace.traces import condition_order
 from kinetrace.words import plural
 
@@ -26,7 +26,7 @@ def findings(result: xr.DataTree | xr.Dataset, step: str | None = None) -> dict[
     `step` keeps to one of the root's children.
     """
     tree = as_result(result)
-    found = {"traces": _about_traces(tree["traces"].to_dataset())} if step in (None, "traces") else {}
+    found = {"traces": _about_traces(dataset_at(tree, "traces"))} if step in (None, "traces") else {}
     for path in STEPS:
         if step in (None, path.split("/")[0]) and f"/{path}" in tree.groups:
             attrs = tree[path].attrs
@@ -39,7 +39,11 @@ def findings(result: xr.DataTree | xr.Dataset, step: str | None = None) -> dict[
 
 def shown_states(result: xr.DataTree) -> int:
     """The number of states that later steps were run with, or else the recommended one."""
-    later = [result[path] for path in ("rates", "conditions", "subpopulations", "posterior") if path in result.children]
+    later = [
+        dataset_at(result, path)
+        for path in ("rates", "conditions", "subpopulations", "posterior")
+        if path in result.children
+    ]
     return int(later[0].attrs["states"] if later else result["fit"].attrs["recommended"])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kinetrace.store import as_result
+from kinetrace.store import as_result, dataset_at
 from kinetrace.summary.findings import shown_states
 from kinetrace.words import figure, with_interval
 
@@ -32,22 +32,26 @@ def tables(result: xr.DataTree | xr.Dataset, states: int | None = None) -> dict[
 
 def tables_of(tree: xr.DataTree, path: str, number: int | None = None) -> dict[str, pd.DataFrame]:
     """The tables of one of the root's children. `number` picks the states of a fit, or the populations."""
-    node = tree[path].to_dataset()
+    node = dataset_at(tree, path)
     match path:
         case "traces":
             columns = {"name": "name", "condition": "condition", "keep": "kept", "length": "frames"}
             columns |= {"frames_used": "frames used", "snr": "signal to noise", "correlation": "D-A correlation"}
             columns |= {"bleach_steps": "bleach steps", "stoichiometry": "stoichiometry", "rejected": "rejected"}
+            if "donor" not in node:
+                del columns["correlation"], columns["bleach_steps"]
             return {"traces": _table(node, ["trace"], columns, units=False), "files": _files(node)}
         case "fit":
-            own = tree[f"fit/K{number or shown_states(tree)}"].to_dataset()
+            own = dataset_at(tree, f"fit/K{number or shown_states(tree)}")
             columns = {"verdict": "verdict"} | (_BEAD if "rms" in own else {"level": "level", "noise": "noise"})
             columns |= {"level_spread": "spread between molecules", "occupancy": "occupancy"}
             columns |= {"seen_in": "share of traces", "frame_lifetime": "frame-to-frame lifetime"}
             evidence = _table(
                 node, ["n_states"], {"elbo": "evidence", "k_eff": "effective states", "converged": "converged"}
             )
-            evidence["verdicts"] = [", ".join(tree[f"fit/K{k}"]["verdict"].values) for k in node["n_states"].values]
+            evidence["verdicts"] = [
+                ", ".join(dataset_at(tree, f"fit/K{k}")["verdict"].values) for k in node["n_states"].values
+            ]
             return {"states": _table(own, ["state"], columns), "evidence": evidence}
         case "rates":
             return {"rates": _pairs(node, [], {"rate": "rate"}), "lifetimes": _table(node, ["state"], _STATE)}
@@ -63,7 +67,7 @@ def tables_of(tree: xr.DataTree, path: str, number: int | None = None) -> dict[s
                 "condition_states": _table(node, ["condition", "state"], {"n_traces": "traces"} | _STATE),
             }
         case "subpopulations":
-            return _populations(tree, tree[f"{path}/M{number or node.attrs['recommended']}"].to_dataset())
+            return _populations(tree, dataset_at(tree, f"{path}/M{number or node.attrs['recommended']}"))
         case "blur":
             return {"blur": _table(node, ["stage"], {"through_share": "share of transitions via a middle state"})}
         case "posterior":
@@ -71,7 +75,7 @@ def tables_of(tree: xr.DataTree, path: str, number: int | None = None) -> dict[s
         case "per_trace":
             return {f"per_trace_{name}": _each(tree, own.to_dataset()) for name, own in tree[path].children.items()}
         case "factorial":
-            own = tree["per_trace/vb"].to_dataset().assign(name=tree["traces"]["name"].variable)
+            own = dataset_at(tree, "per_trace/vb").assign(name=dataset_at(tree, "traces")["name"].variable)
             own = own.assign({name: node[name] for name in ("genuine", "lifetime", "lifetime_low", "lifetime_high")})
             columns = {"name": "name", "genuine": "genuine", **_BEAD, "occupancy": "occupancy", "lifetime": "lifetime"}
             rates = _pairs(node.assign(name=own["name"]), ["trace"], {"name": "name", "rate": "rate"})
@@ -147,7 +151,7 @@ def _files(traces: xr.Dataset) -> pd.DataFrame:
 
 
 def _populations(tree: xr.DataTree, node: xr.Dataset) -> dict[str, pd.DataFrame]:
-    named = node.assign(name=tree["traces"]["name"].variable)
+    named = node.assign(name=dataset_at(tree, "traces")["name"].variable)
     membership = _table(named, ["trace"], {"name": "name", "assigned": "population"})
     for m in node["population"].values:
         membership[f"probability of {m}"] = node["membership"].sel(population=m).values
@@ -170,7 +174,9 @@ def _each(tree: xr.DataTree, node: xr.Dataset) -> pd.DataFrame:
         "noise": "noise",
         "occupancy": "occupancy",
     }
-    return _filled(_table(node.assign(name=tree["traces"]["name"].variable), ["trace", "state"], columns), "level")
+    return _filled(
+        _table(node.assign(name=dataset_at(tree, "traces")["name"].variable), ["trace", "state"], columns), "level"
+    )
 
 
 def _posterior(node: xr.Dataset) -> pd.DataFrame:

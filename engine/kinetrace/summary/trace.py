@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from kinetrace.analysis.dwells import bin_of
 from kinetrace.errors import InputError
 from kinetrace.inference.steps import bead_rms
-from kinetrace.store import as_result
+from kinetrace.store import as_result, dataset_at
 from kinetrace.traces import offsets
 
 
@@ -29,15 +29,17 @@ def trace_view(
         window: the times to show; by default all.
     """
     tree = as_result(result)
-    traces = tree["traces"].to_dataset()
+    traces = dataset_at(tree, "traces")
     if not 0 <= index < traces.sizes["trace"]:
         raise InputError(f"There is no trace with index {index}; there are {traces.sizes['trace']} traces.")
     span, frame_time = slice(*offsets(traces)[index : index + 2]), float(traces["trace_frame_time"].values[index])
     tick, length = frame_time if np.isfinite(frame_time) else 1.0, span.stop - span.start
     names = ("signal", "donor", "acceptor", "x_filtered", "y_filtered", "used")
     columns = {name: traces[name].values[span] for name in names if name in traces}
-    columns["state"], columns["idealized"] = idealization(None if node is None else tree[node], index, span)
-    columns["moved"] = tree["blur"]["moved"].values[span] if "blur" in tree.children else np.zeros(length, bool)
+    columns["state"], columns["idealized"] = idealization(None if node is None else dataset_at(tree, node), index, span)
+    columns["moved"] = (
+        dataset_at(tree, "blur")["moved"].values[span] if "blur" in tree.children else np.zeros(length, bool)
+    )
     stride = int(traces.attrs.get("stride", 1))
     begin, end = (0, length) if window is None else np.clip([window[0] / tick - 1, window[1] / tick + 2], 0, length)
     frames = np.arange(int(begin) // stride * stride, int(end), stride)
@@ -60,7 +62,7 @@ def trace_view(
     return view
 
 
-def idealization(own: xr.DataTree | None, index: int, span: slice) -> tuple[NDArray, NDArray]:
+def idealization(own: xr.Dataset | None, index: int, span: slice) -> tuple[NDArray, NDArray]:
     """A trace's states, and the levels that this trace has in them; 0 and NaN where there are none."""
     if own is None:
         return np.zeros(span.stop - span.start, np.int8), np.full(span.stop - span.start, np.nan)

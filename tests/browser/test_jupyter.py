@@ -1,0 +1,46 @@
+import nbformat
+
+from kinetrace.samples import FOLDER
+from tests.browser.driving import Server
+
+CELLS = [
+    "from kinetrace_dashboard import Dashboard\ndashboard = Dashboard()\ndashboard",
+    'print("recommended:", dashboard.result["fit"].attrs["recommended"])',
+    "import kinetrace as kt\ndashboard.result = kt.estimate_rates(dashboard.result)",
+]
+
+
+def test_the_dashboard_works_offline_in_jupyterlab(visit, tmp_path):
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+    nbformat.write(
+        nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, CELLS)), metadata=kernel),
+        tmp_path / "a.ipynb",
+    )
+    options = ["--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=PORT", "--IdentityProvider.token=test"]
+    options += [
+        "--LabApp.news_url=",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--expose-app-in-browser",
+    ]
+    folders = {f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in ("CONFIG", "DATA", "RUNTIME")}
+    with Server(
+        tmp_path, command=["jupyterlab", *options], path="/lab/tree/a.ipynb?token=test", environment=folders
+    ) as lab:
+        page = visit(lab.url, size=(1500, 2600))
+        page.sees("| Idle")
+
+        def run_next_cell():
+            page.page.evaluate("() => { jupyterapp.commands.execute('notebook:run-cell-and-select-next') }")
+
+        run_next_cell()
+        page.sees("Drop your traces here")
+        page.upload(FOLDER / "force.csv")
+        page.sees("1 trace, 30,000 frames")
+        page.run("Fit", "Fit", "3 states. With 4")
+        page.plot("histogram")
+        assert b"<svg" in page.download(page.page.locator(".plot-evidence button:visible", has_text="SVG"))
+        for _ in CELLS[1:]:
+            run_next_cell()
+        page.sees("recommended: 3")
+        page.tab("Rates")
+        page.sees("The 3 states last")
