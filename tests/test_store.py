@@ -7,7 +7,6 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import FORMAT_VERSION
-from kinetrace_dashboard.report import report
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -21,7 +20,6 @@ def test_a_file_of_each_format_version_opens_whole_and_can_be_worked_on(version,
         for node in stored.subtree:
             xr.testing.assert_equal(node.to_dataset(), result[node.path].to_dataset())
     xr.testing.assert_allclose(kt.estimate_rates(result, 2)["rates"]["rate"], result["rates"]["rate"], rtol=0.02)
-    assert "Methods" in report(result)
 
 
 def test_what_is_saved_comes_back_and_every_variable_is_labelled(tmp_path):

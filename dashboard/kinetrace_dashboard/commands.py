@@ -1,6 +1,5 @@
 """What the commands do."""
 
-import inspect
 import json
 import socket
 import threading
@@ -23,6 +22,18 @@ from kinetrace.running import Progress, watching_compiler
 from kinetrace.store import as_result, dataset_at
 
 _READING = ("frame_time", "kind", "format", "columns", "time_unit", "units", "overrides")
+_PREPARING = (
+    "background",
+    "leakage",
+    "direct_excitation",
+    "gamma",
+    "stoichiometry",
+    "min_frames",
+    "min_snr",
+    "subsample",
+    "drift_cutoff",
+    "block",
+)
 _PRINTED = {
     "fit": ("evidence", "states"),
     "rates": ("rates", "lifetimes"),
@@ -94,10 +105,7 @@ def info(files: Sequence[str], as_json: bool, **options: Any) -> None:
 def fit(files: Sequence[str], output: str | None, scheduler: str | None, as_json: bool, **options: Any) -> None:
     if output is not None:
         _check_target(output, files)
-    reading, names = _reading(options), inspect.signature(kt.prepare).parameters
-    preparing = {
-        name: value for name, value in options.items() if name in names and name not in _READING and value is not None
-    }
+    reading, preparing = _reading(options), {name: options[name] for name in _PREPARING if options[name] is not None}
     if preparing and not options["prepare"]:
         raise kt.InputError(
             f"--{next(iter(preparing)).replace('_', '-')} is part of preparing, so it cannot go with --no-prepare."

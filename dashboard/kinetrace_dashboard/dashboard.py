@@ -7,9 +7,8 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import as_result
-from kinetrace_dashboard.parts.frame import TabBar
+from kinetrace_dashboard.parts.frame import Root, TabBar
 from kinetrace_dashboard.parts.status import Status
-from kinetrace_dashboard.parts.widgets import column
 from kinetrace_dashboard.session import Session
 from kinetrace_dashboard.sharing import Access
 from kinetrace_dashboard.stages import STAGES
@@ -41,7 +40,9 @@ class Dashboard(pn.viewable.Viewer):
         self._session = session = Session(_access or Access(Workspace(State.of(traces_or_result), executor=executor)))
         self._stages = {kind.title: kind(session) for kind in STAGES}
         self._status, self._tabs = Status(session), TabBar(sizing_mode="stretch_width", margin=(0, 10, 6, 10))
-        self._view = column(self._tabs, self._status.view, *(stage.view for stage in self._stages.values()))
+        self._view = Root(
+            self._tabs, self._status.view, *(stage.view for stage in self._stages.values()), sizing_mode="stretch_width"
+        )
         self._tabs.active = "Fit" if session.state.has("fit") else "Load"
         self._tabs.param.watch(lambda event: session.refresh(), "active")
         session.after_sample = self._fit_sample
@@ -75,7 +76,7 @@ class Dashboard(pn.viewable.Viewer):
         stage, status = type(self._stages[title])(self._session), Status(self._session)
         self._session.views += [status.update, stage.update]
         self._session.refresh()
-        return column(status.view, stage.view)
+        return Root(status.view, stage.view, sizing_mode="stretch_width")
 
     def _update(self) -> None:
         """Only the tab in view is kept up to date; the others catch up when they are opened."""

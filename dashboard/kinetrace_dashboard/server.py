@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Callable, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import panel as pn
@@ -61,7 +62,10 @@ def serve(
     ready: Callable[[], None] = lambda: None,
 ) -> None:
     """Serve until interrupted. `origins` are the hosts, with their ports, that browsers know this server by."""
-    options: dict[str, Any] = {"basic_auth": password, "cookie_secret": secrets.token_hex(32)} if password else {}
+    options: dict[str, Any] = {}
+    if password:
+        login = str(Path(__file__).with_name("login.html"))
+        options = {"basic_auth": password, "cookie_secret": secrets.token_hex(32), "login_template": login}
     server = pn.serve(
         {"/": lambda: page(registry)},
         port=port,

@@ -29,18 +29,20 @@ def test_the_dashboard_works_offline_in_jupyterlab(visit, tmp_path):
         page = visit(lab.url, size=(1500, 2600))
         page.sees("| Idle")
 
-        def run_next_cell():
-            page.page.evaluate("() => { jupyterapp.commands.execute('notebook:run-cell-and-select-next') }")
+        def run_cell(index):
+            script = """index => { jupyterapp.shell.currentWidget.content.activeCellIndex = index
+                jupyterapp.commands.execute("notebook:run-cell") }"""
+            page.page.evaluate(script, index)
 
-        run_next_cell()
+        run_cell(0)
         page.sees("Drop your traces here")
         page.upload(FOLDER / "force.csv")
         page.sees("1 trace, 30,000 frames")
         page.run("Fit", "Fit", "3 states. With 4")
         page.plot("histogram")
         assert b"<svg" in page.download(page.page.locator(".plot-evidence button:visible", has_text="SVG"))
-        for _ in CELLS[1:]:
-            run_next_cell()
+        run_cell(1)
         page.sees("recommended: 3")
+        run_cell(2)
         page.tab("Rates")
         page.sees("The 3 states last")

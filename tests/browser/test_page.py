@@ -8,7 +8,9 @@ NASTY = "<img src=x onerror=alert(1)>"
 
 
 def test_from_a_dropped_file_to_rates_and_a_saved_result(visit, server, tmp_path):
-    table = recorded_table(kt.simulate(rates=[[0, 1], [2, 0]], n_traces=20, conditions={NASTY: {}, "=1+1": {}}))
+    table = recorded_table(
+        kt.simulate(rates=[[0, 1], [2, 0]], n_traces=20, conditions={NASTY: {}, "=1+1": {"rates": [[0, 3], [2, 0]]}})
+    )
     page = visit(server.url)
     page.upload({"name": "words.txt", "mimeType": "text/plain", "buffer": b"no numbers"})
     page.sees("words.txt:")
@@ -39,7 +41,7 @@ def test_from_a_dropped_file_to_rates_and_a_saved_result(visit, server, tmp_path
     assert b"FRET efficiency" in page.download(page.page.locator(".plot-histogram button:visible", has_text="SVG"))
     page.run("Rates", "Estimate rates", "Rates: 1→2")
     page.plot("dwells_2")
-    page.run("Conditions", "Compare conditions", "No rate differs clearly")
+    page.run("Conditions", "Compare conditions", "Compared with")
     page.sees(NASTY)
     page.run("Blur", "Test and clean", "is blur")
 

@@ -20,6 +20,9 @@ def test_colleagues_share_a_workspace_and_it_survives_the_server(visit, server):
     colleague, guest, stranger = visit(editing), visit(viewing), visit(server.url)
     owner.sees("3 people here")
 
+    received = []
+    guest.page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: received.append(frame)))
+    guest.page.reload()
     colleague.upload(FOLDER / "three-states.csv")
     guest.sees("80 traces")
     owner.tab("Fit")
@@ -43,7 +46,8 @@ def test_colleagues_share_a_workspace_and_it_survives_the_server(visit, server):
     guest.page.locator(".problem", has_text="view-only").wait_for()
     guest.tab("Save & share")
     guest.sees("The link that is view-only")
-    assert editing.split("=")[1] not in guest.page.evaluate("JSON.stringify(Bokeh.documents[0].to_json())")
+    assert editing.split("=")[1] not in "".join(map(str, received))
+    assert viewing.split("=")[1] in "".join(map(str, received))
     stranger.sees("Drop your traces here")
     stranger.sees("Only you here")
 

@@ -4,6 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 import kinetrace as kt
+from kinetrace.store import without_nodes
 from kinetrace_dashboard.cli import main
 
 
@@ -35,6 +36,7 @@ def test_from_simulation_to_report(tmp_path):
         "per_trace",
     }
     assert "times faster in b" in run("info", "run.nc").stdout
+    kt.save(without_nodes(kt.open_result("run.nc"), ["subpopulations", "blur", "per_trace", "rates"]), "run.nc")
     assert run("export", "run.nc", "-o", "out", "--figures", "svg").exit_code == 0
     assert "rate (1/s)" in (tmp_path / "out/figure_conditions_rates.svg").read_text()
     assert "y: rate (1/s)" in (tmp_path / "out/figure_conditions_rates.csv").read_text()

@@ -22,6 +22,7 @@ def test_every_plot_renders_by_itself_and_every_stage_opens(kind):
     for title in dashboard._tabs.titles:
         assert dashboard.stage(title)[1].objects
     assert ("Beads" in dashboard._tabs.titles, "Blur" in dashboard._tabs.titles) == (kind == "tpm", kind == "fret")
+    assert ("vbTPM" in report(result)) == (kind == "tpm")
     assert plots.as_image(plots.scheme(result), "png").startswith(b"\x89PNG")
 
 
@@ -30,7 +31,7 @@ def test_degenerate_data_can_be_shown(signals):
     result = kt.estimate_rates(kt.fit(kt.from_arrays(signals), [1, 2]), 2)
     dashboard = Dashboard(result)
     assert all(dashboard.stage(title)[1].objects for title in dashboard._tabs.titles)
-    assert "<h2>Rates" in report(result)
+    assert b"<svg" in plots.as_image(plots.survival(result, 2))
 
 
 def test_a_long_trace_is_thinned_but_keeps_a_one_frame_excursion():

@@ -1,9 +1,22 @@
 """What surrounds the stages: the tabs, and on a served page the header."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import panel as pn
 import param
+from bokeh.models.ui import UIElement
 from panel.custom import JSComponent
+from panel.io.notebook import patch_inline_stylesheets
+
+
+class Root(pn.Column):
+    """A column that fetches nothing in a notebook. Panel links the styles of parts that are added later to its CDN."""
+
+    def _preprocess(self, root: Any, changed: Any = None, old_models: Any = None) -> None:
+        super()._preprocess(root, changed, old_models)
+        if changed is not None and root.document is not None and root.document.session_context is None:
+            for model in root.select({"type": UIElement}):
+                patch_inline_stylesheets(model)
 
 
 class TabBar(JSComponent):
