@@ -1,9 +1,11 @@
 """The changes that pages make to the data itself, as functions from one state to the next."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 import kinetrace as kt
@@ -32,8 +34,10 @@ def read(state: State, job: Job, paths: Sequence[str], reading: Mapping[str, Any
     if isinstance(found, xr.DataTree):
         return state.advanced(found, states=State.of(found).states, sources=(), sample=None, used={})
     if state.traces is not None and set(state.sources) & set(paths) and state.kind == found.attrs["kind"]:
-        settings, place = state.settings_of("prepare"), {key: i for i, key in enumerate(_identities(found))}
-        moved = {str(i): place[key] for i, key in enumerate(_identities(traces_of(state.traces))) if key in place}
+        settings, moved = state.settings_of("prepare"), dict[str, int]()
+        for before, after in zip(_identities(traces_of(state.traces)), _identities(found), strict=True):
+            place = {key: i for i, key in enumerate(after)}
+            moved |= {str(i): place[key] for i, key in enumerate(before) if key in place}
         settings |= {name: {moved[i]: v for i, v in settings.get(name, {}).items() if i in moved} for name in MANUAL}
         settings["frame_time"] = None
         found = kt.prepare(found, **settings, progress=job.progress)
@@ -51,8 +55,14 @@ def _with_traces(state: State, traces: xr.Dataset, **changes: Any) -> State:
     return state.advanced(traces, **changes)
 
 
-def _identities(traces: xr.Dataset) -> list[tuple]:
-    return list(zip(*(traces[name].values.tolist() for name in ("source", "name", "length")), strict=True))
+def _identities(traces: xr.Dataset) -> list[list[tuple]]:
+    """Two ways to know a trace again: by its values, which outlast a new path, and by its names."""
+    raw = traces["raw_signal" if "raw_signal" in traces else "signal"].values
+    values, seen = [], Counter[int]()
+    for own in np.split(raw, np.cumsum(traces["length"].values)[:-1]):
+        seen[key := hash(own.tobytes())] += 1
+        values.append((key, seen[key]))
+    return [values, list(zip(*(traces[name].values.tolist() for name in ("source", "name", "length")), strict=True))]
 
 
 def read_sample(state: State, job: Job, name: str) -> State:

@@ -114,12 +114,8 @@ def fit(files: Sequence[str], output: str | None, scheduler: str | None, as_json
     def read(paths: Sequence[str]) -> xr.Dataset:
         with _bar() as progress:
             traces = kt.load(list(paths), **reading, progress=progress)
-            keep_as_saved = "prepare_settings" in traces.attrs and not preparing
-            return (
-                kt.prepare(traces, **preparing, progress=progress)
-                if options["prepare"] and not keep_as_saved
-                else traces
-            )
+            saved = json.loads(traces.attrs.get("prepare_settings", "{}"))
+            return kt.prepare(traces, **saved | preparing, progress=progress) if options["prepare"] else traces
 
     with _executor(scheduler) as executor:
         result = as_result(read(files))

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ def as_script(state: State) -> str:
         lines.append(f"result = kt.sample({state.sample!r})")
     elif state.sources:
         lines.append("# Run this in the folder that holds these files.")
-        lines.append(_call(kt.load, reading, repr([Path(source).name for source in state.sources])))
+        lines.append(_call(kt.load, reading, repr(_short(state.sources))))
     else:
         lines.append("# Save the result from the page as result.nc: it holds the traces.")
         lines.append('result = kt.open_result("result.nc")["traces"].to_dataset()')
@@ -51,6 +52,13 @@ def as_script(state: State) -> str:
         "    print(step, finding, *notes)",
     ]
     return "\n".join([*lines, 'kt.save(result, "reproduced.nc")', ""])
+
+
+def _short(sources: tuple[str, ...]) -> list[str]:
+    """From the folder that they share. An upload's path would show the workspace's key, so it gives its name."""
+    common = Path(os.path.commonpath([Path(source).parent for source in sources]))
+    paths = [Path(source).relative_to(common) for source in sources]
+    return [path.name if "uploads" in path.parts else path.as_posix() for path in paths]
 
 
 def _steps(result: xr.DataTree) -> list[str]:

@@ -1,6 +1,7 @@
 """The served page, and the server of `kinetrace serve`."""
 
 import secrets
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -62,6 +63,7 @@ def serve(
     ready: Callable[[], None] = lambda: None,
 ) -> None:
     """Serve until interrupted. `origins` are the hosts, with their ports, that browsers know this server by."""
+    warnings.filterwarnings("ignore", "reference already known")  # browsers send a new model back once, harmlessly
     options: dict[str, Any] = {}
     if password:
         login = str(Path(__file__).with_name("login.html"))

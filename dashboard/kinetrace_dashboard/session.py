@@ -1,8 +1,9 @@
 """One page's connection to a workspace: what it is looking at, and how news gets onto its event loop."""
 
 import asyncio
+import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import panel as pn
@@ -25,7 +26,7 @@ class Session:
         self._loop: asyncio.AbstractEventLoop | None = None
         self.served = bool(self._document and self._document.session_context)
         self._stop: Callable[[], None] | None = None
-        self._closed = False
+        self._closed, self._thread = False, threading.current_thread()
         if self.served:
             pn.state.onload(self._join)
             self._document.on_session_destroyed(lambda context: self.close())  # type: ignore[union-attr]
@@ -67,8 +68,11 @@ class Session:
             self._soon(self.refresh)
 
     def refresh(self) -> None:
+        if self._loop is not None and threading.current_thread() is not self._thread:
+            self.changed()  # a kernel hands clicks to another thread than the one that runs its cells
+            return
         self._pending = False
-        with pn.io.hold():
+        with pn.io.hold(freeze=True) if self.served else nullcontext():
             for view in list(self.views):
                 view()
 

@@ -45,3 +45,8 @@ def test_per_trace_fits_can_be_cleaned():
     result = kt.clean_blur(kt.fit_each(kt.simulate([0.2, 0.8], n_traces=10, frames=500, noise=0.03), range(1, 4)))
     before, after = (result[path]["states_found"].mean() for path in ("per_trace/vb", "blur/per_trace/vb"))
     assert after < 2.5 < before
+
+
+def test_a_lasting_state_near_a_neighbour_is_real():
+    result = kt.fit(kt.simulate([0.1, 0.2, 0.8], n_traces=15, noise=0.025), 3)
+    assert kt.clean_blur(result)["blur"].attrs["intermediate"] == "real"

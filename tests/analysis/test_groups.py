@@ -68,3 +68,9 @@ def test_kinetics_can_be_fitted_in_each_condition():
     result = kt.fit(kt.simulate(rates=TWO, n_traces=100, frames=200, conditions=conditions), 2)
     node = kt.find_subpopulations(result, populations=2, shared=False)["subpopulations/M2"]
     np.testing.assert_allclose(node["condition_rate"][:, 1, 0, 1], [3.1, 6], rtol=0.2)
+
+
+def test_frame_times_that_differ_within_a_condition_are_refused():
+    signals = kt.simulate(n_traces=4)["signal"].values.reshape(4, -1)
+    with pytest.raises(kt.InputError, match="differ in frame time"):
+        kt.find_subpopulations(kt.fit(kt.from_arrays(signals, [0.1, 0.1, 0.02, 0.02]), 2), 2)

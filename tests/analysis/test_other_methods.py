@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import kinetrace as kt
+from kinetrace.analysis.calibrations import paired_by_name
 from tests import public_data
 from tests.public_data import off_diagonal
 
@@ -121,3 +122,9 @@ def test_an_analysis_that_does_not_apply_says_so():
             step(beads)
     with pytest.raises(kt.InputError, match="these are FRET traces"):
         kt.separate_spurious(kt.fit(kt.simulate(n_traces=2), 1))
+
+
+def test_calibrations_are_paired_by_name_within_a_folder():
+    files = ["a/bead1_cal.mat", "a/bead1_trj.mat", "b/bead1_trj.mat", "b/bead1_2_cal.mat", "b/bead12.mat"]
+    traces = kt.from_arrays([np.ones((4, 2))] * 5, kind="tpm").assign(source=("trace", files))
+    assert paired_by_name(traces) == {1: 0}

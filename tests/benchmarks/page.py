@@ -22,7 +22,8 @@ _ANSWER = """async ([which, name, value, expected]) => {
   const target = models().find(new Function("m", `return ${which}`))
   const done = new Function("m", `return ${expected}`), frame = () => new Promise(requestAnimationFrame)
   const began = performance.now()
-  ;(target.data?.titles ? target.data : target).setv({[name]: value})
+  if (name == "click") Bokeh.index.find_one(target).shadow_el.querySelectorAll("button")[value].click()
+  else (target.data?.titles ? target.data : target).setv({[name]: value})
   while (!models().some(done)) await new Promise(resolve => setTimeout(resolve, 10))
   await frame(); await frame()
   return (performance.now() - began) / 1000
@@ -36,7 +37,7 @@ def _browser():
 
 
 def _shown(text):
-    return f"typeof m.text == 'string' && m.text.includes('{text}')"
+    return f"typeof m.data?.object == 'string' && m.data.object.includes('{text}')"
 
 
 def _go_to_trace(visitor, number):
@@ -65,8 +66,7 @@ def response():
             time.sleep(8)  # for the workspace to be saved
             yield f"trace: {np.median([_go_to_trace(page, number) for number in range(2, 9)]):.2f} s"
             arguments = [
-                ["m.labels?.length == 6", "active", k - 1, _shown(f"state {k}&lt;/span&gt;&lt;/p")]
-                for k in (2, 4, 3, 5, 3)
+                ["m.data?.labels?.length == 6", "click", k - 1, _shown(f"state {k}</span></p")] for k in (2, 4, 3, 5, 3)
             ]
             yield f"number of states: {np.median([page.page.evaluate(_ANSWER, own) for own in arguments]):.2f} s"
             page.tab("Load")

@@ -28,4 +28,4 @@ def visit(browser):
     yield lambda url, **options: visitors.append(Visitor(browser, url, **options)) or visitors[-1]
     for visitor in visitors:
         visitor.close()
-        assert (visitor.outside, visitor.errors, visitor.dialogs) == ([], [], [])
+        assert (visitor.outside, visitor.errors, visitor.dialogs) == ([], [], []), visitor.errors

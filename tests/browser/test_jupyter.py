@@ -38,6 +38,7 @@ def test_the_dashboard_works_offline_in_jupyterlab(visit, tmp_path):
         page.sees("Drop your traces here")
         page.upload(FOLDER / "force.csv")
         page.sees("1 trace, 30,000 frames")
+        page.plot("trace-signal")
         page.run("Fit", "Fit", "3 states. With 4")
         page.plot("histogram")
         assert b"<svg" in page.download(page.page.locator(".plot-evidence button:visible", has_text="SVG"))
@@ -46,3 +47,5 @@ def test_the_dashboard_works_offline_in_jupyterlab(visit, tmp_path):
         run_cell(2)
         page.tab("Rates")
         page.sees("The 3 states last")
+        page.enter("Exposure", 1)
+        page.run("Rates", "Estimate rates", "This assumes blur")

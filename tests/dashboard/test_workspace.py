@@ -1,7 +1,9 @@
+import shutil
 import subprocess
 import sys
 import threading
 from functools import partial
+from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -101,7 +103,8 @@ def test_the_script_gives_the_same_numbers(page, tmp_path):
     page.run("Fit", most=3, seed=4)
     page.run("Blur")
     page.stages["Blur"]._switch()
-    page.run("Rates", detailed_balance=True, exposure=0.0)
+    page.run("Fit", most=2)
+    assert "cleaned signal" in page.run("Rates", detailed_balance=True, exposure=0.0)["rates"].attrs["notes"]
     result = page.run("Conditions")
     (tmp_path / "traces.csv").write_bytes(csv())
     subprocess.run([sys.executable, "-c", as_script(page.workspace.state)], cwd=tmp_path, check=True)
@@ -141,9 +144,6 @@ def test_an_idle_workspace_leaves_memory_and_comes_back_whole(page, registry):
 
 
 def test_a_workspace_of_format_1_opens(tmp_path):
-    import shutil
-    from pathlib import Path
-
     shutil.unpack_archive(Path(__file__).parents[1] / "saved/format1-workspace.zip", tmp_path / ("0" * 32))
     state = Registry(tmp_path).find("0" * 32).workspace.state
     assert (state.chosen_states, list(state.stale), state.traces.sizes["trace"]) == (2, ["rates"], 4)
@@ -169,3 +169,11 @@ def test_only_the_named_folder_can_be_read(tmp_path, registry):
     for name in ("../out.csv", str(tmp_path / "out.csv"), "linked", "linked/out.csv", "\0"):
         with pytest.raises(kt.InputError):
             registry.server_path(name)
+
+
+def test_edits_outlast_the_renaming_that_a_second_folder_brings(registry):
+    page = Page(registry.fresh())
+    page.drop("wt/traces.csv", csv())
+    page.edit(keep={2: False})
+    traces = page.drop("mutant/traces.csv", csv(1))["traces"]
+    assert traces["condition"].values[~traces["keep"].values].tolist() == ["wt"]

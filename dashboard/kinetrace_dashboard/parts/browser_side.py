@@ -1,4 +1,4 @@
-"""The three things that need a little JavaScript: downloads made on request, copying, and the keyboard."""
+"""What needs a little JavaScript: downloads made on request, a row of choices, copying, and the keyboard."""
 
 import asyncio
 import base64
@@ -16,6 +16,8 @@ button { font: inherit; cursor: pointer; color: #3787C8; background: none; margi
   font-size: 14px; border: 1px solid #3787C888; border-radius: 4px }
 button:hover { background: #3787C822 } button:disabled { opacity: 0.5; cursor: wait }
 .small button { font-size: 11px; padding: 0 4px; margin: 0; border: none } .small { text-align: right }
+.choices { font-size: 14px } .choices button { margin: 2px 0 0 3px }
+button[aria-pressed=true] { color: white; background: #1F6FB2 }
 textarea { display: block; box-sizing: border-box; width: 100%; margin-bottom: 6px; padding: 6px; resize: vertical;
   font: 12px monospace; color: inherit; background: #8881; border: 1px solid #8886; border-radius: 4px }
 """
@@ -56,19 +58,56 @@ class Downloads(JSComponent):
 
     def _handle_msg(self, label: Any) -> None:
         def make() -> dict[str, Any]:
-            name, content = self._files[label]()
-            parts = (content[first : first + 3_000_000] for first in range(0, len(content), 3_000_000))
-            return {"name": name, "content": [base64.b64encode(part).decode() for part in parts]}
-
-        async def send() -> None:
             try:
-                answer = await asyncio.to_thread(make)
+                name, content = self._files[label]()
             except Exception as error:
                 _log.exception("A download failed")
-                answer = {"problem": f"That could not be made: {error}"}
-            self._send_msg({"label": label} | answer)
+                return {"label": label, "problem": f"That could not be made: {error}"}
+            parts = (content[first : first + 3_000_000] for first in range(0, len(content), 3_000_000))
+            return {"label": label, "name": name, "content": [base64.b64encode(part).decode() for part in parts]}
 
-        pn.state.execute(send)
+        async def send() -> None:
+            self._send_msg(await asyncio.to_thread(make))
+
+        if pn.state.curdoc is not None and pn.state.curdoc.session_context is not None:
+            pn.state.execute(send)
+        else:  # a notebook has nobody else to keep waiting
+            self._send_msg(make())
+
+
+class Chooser(JSComponent):
+    """Picks one of the fitted numbers of states or populations, for this page alone. Only a click is a choice."""
+
+    label = param.String()
+    labels = param.List()
+    shown = param.String()
+
+    _stylesheets: ClassVar[list] = [_BUTTONS]
+    _esm = """
+    export function render({model}) {
+      const row = Object.assign(document.createElement("div"), {className: "choices"})
+      const fill = () => row.replaceChildren(model.label + " ", ...model.labels.map(label => Object.assign(
+        document.createElement("button"),
+        {textContent: label, ariaPressed: label == model.shown, onclick: () => model.send_msg(label)})))
+      model.on("labels", fill)
+      model.on("shown", fill)
+      fill()
+      return row
+    }"""
+
+    def __init__(self, label: str, changed: Callable[[], None]) -> None:
+        super().__init__(label=label, margin=(4, 10), align="end")
+        self._changed, self._picked = changed, ""
+
+    def _handle_msg(self, label: Any) -> None:
+        self._picked = label
+        self._changed()
+
+    def among(self, options: list[Any], default: Any) -> Any:
+        """Offer these, and return the one to show."""
+        value = next((option for option in options if str(option) == self._picked), default)
+        self.param.update(labels=[str(option) for option in options], shown=str(value))
+        return value
 
 
 class Copyable(JSComponent):

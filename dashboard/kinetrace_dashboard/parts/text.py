@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from html import escape
+from typing import Any, ClassVar
 
 import pandas as pd
-import panel as pn
+import param
+from panel.custom import JSComponent
 
 import kinetrace as kt
 from kinetrace_dashboard.plots.marks import state_colour
@@ -24,9 +26,22 @@ td, th { padding: 4px 16px 4px 0; text-align: left; border-bottom: 1px solid #88
 """
 
 
-def pane(html: str = "", **options: object) -> pn.pane.HTML:
-    defaults = {"sizing_mode": "stretch_width", "margin": (2, 10), "disable_math": True}
-    return pn.pane.HTML(html, stylesheets=[_STYLE], **defaults | options)
+class Html(JSComponent):
+    """Panel's own HTML pane sends its styles again with each new text, and in a notebook links them to a CDN."""
+
+    object = param.String()
+
+    _stylesheets: ClassVar[list] = [_STYLE]
+    _esm = """
+    export function render({model, el}) {
+      const show = () => el.innerHTML = model.object
+      model.on("object", show)
+      show()
+    }"""
+
+
+def pane(html: str = "", **options: Any) -> Html:
+    return Html(object=html, **{"sizing_mode": "stretch_width", "margin": (2, 10)} | options)
 
 
 def paragraph(text: str | None, kind: str = "hint") -> str:

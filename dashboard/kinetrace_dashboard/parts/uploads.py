@@ -64,12 +64,14 @@ class DropZone(pn.widgets.FileDropper):
             raise kt.InputError(f"{name}: could not be stored ({error.strerror or error}).") from error
         if chunk["chunk"] == chunk["total_chunks"]:
             with self._lock:
+                while self._arrived and workspace.job is None:  # their reading was cancelled before it began
+                    self._arrived.pop()[0].unlink()
                 self._arrived.append((self._partial.pop(name), parts))
                 if workspace.job is None or workspace.job.step != "upload" or len(self._arrived) == 1:
                     workspace.start("upload", lambda state, job: self._read(workspace.folder, state, job), queue=True)
 
     def _read(self, folder: Path, state: State, job: Job) -> State:
-        """New files join those that were dropped before, but replace a sample or a saved result."""
+        """New files join those that were read before, but replace a sample or a saved result."""
         while time.monotonic() - self._last < (_STALLED_SECONDS if self._partial else _QUIET_SECONDS) and self._arrived:
             if not job.progress(0.0, f"Receiving files: {len(self._arrived)} so far"):
                 break
@@ -79,8 +81,9 @@ class DropZone(pn.widgets.FileDropper):
         if not arrived or job.cancelled:
             return state
         alone = len(arrived) == 1 and is_saved_result(arrived[0][0])
-        earlier = [path for path in state.sources if Path(path).is_relative_to(folder) and not alone]
-        batch = Path(earlier[0]).parent if earlier else folder / "uploads" / secrets.token_hex(4)
+        earlier = [] if alone or state.sample else list(state.sources)
+        batches = [Path(path).parent for path in earlier if Path(path).is_relative_to(folder)]
+        batch = batches[0] if batches else folder / "uploads" / secrets.token_hex(4)
         paths = dict.fromkeys([*earlier, *(str(_placed(draft, batch, parts)) for draft, parts in arrived)])
         return actions.read(state, job, list(paths), state.settings_of("load") if earlier else {})
 

@@ -7,10 +7,13 @@ the page's own text colour and translucent greys, so they suit a light and a dar
 import math
 import re
 from collections.abc import Callable
+from html import escape
 from typing import Any
 
 import panel as pn
 import param
+
+from kinetrace_dashboard.parts import text
 
 _STYLE = """
 :host { font-size: 14px; --font-size: 14px } label { font-size: 13px }
@@ -47,10 +50,11 @@ def widget_for(parameter: Any, value: Any) -> Any:
 
 
 def with_tip(widget: Any, parameter: Any) -> Any:
-    """A checkbox has no tooltip of its own."""
+    """A checkbox has no tooltip of its own, and Panel's TooltipIcon stalls a notebook's connection."""
     if not isinstance(widget, pn.widgets.Checkbox):
         return widget
-    tip = pn.widgets.TooltipIcon(value=parameter.doc, margin=(4, 10, 9, 0), align="end")
+    mark = f'<span class="hint" title="{escape(parameter.doc)}">ⓘ</span>'
+    tip = text.pane(mark, sizing_mode=None, margin=(4, 10, 11, 4), align="end")
     return pn.Row(widget, tip, align="end", visible=widget.param.visible)
 
 
@@ -68,10 +72,10 @@ def from_widget(parameter: param.Parameter, value: Any) -> Any:
     return typed_number(value, int if isinstance(parameter, param.Integer) else float) if _typed(parameter) else value
 
 
-def typed_number(text: str, kind: type = float) -> Any:
-    number = kind(text.replace(",", ".").replace("−", "-")) if text.strip() else None
+def typed_number(typed: str, kind: type = float) -> Any:
+    number = kind(typed.replace(",", ".").replace("−", "-")) if typed.strip() else None
     if number is not None and not math.isfinite(number):
-        raise ValueError(text)
+        raise ValueError(typed)
     return number
 
 
@@ -104,27 +108,3 @@ class Fold:
             self.body.objects = self._contents()
         self.body.visible = not self.body.visible
         self.handle.label = f"{'▾' if self.body.visible else '▸'} {self._title}"
-
-
-class Chooser:
-    """Picks one of the fitted numbers of states or populations, for this page alone."""
-
-    def __init__(self, label: str, changed: Callable[[], None]) -> None:
-        self.picked: Any = None
-        self._setting, self.buttons = False, styled(pn.widgets.RadioButtonGroup)
-        caption = styled(pn.pane.HTML, object=label, align="center", margin=(0, 0, 0, 10))
-        self.view = pn.Row(caption, self.buttons, visible=False)
-
-        def clicked(event: Any) -> None:
-            if not self._setting and event.new is not None:
-                self.picked = event.new
-                changed()
-
-        self.buttons.param.watch(clicked, "value")
-
-    def among(self, options: list[Any], default: Any) -> Any:
-        """Offer these, and return the one to show."""
-        value, self._setting = self.picked if self.picked in options else default, True
-        self.buttons.param.update(options={str(option): option for option in options}, value=value)
-        self.view.visible, self._setting = len(options) > 1, False
-        return value

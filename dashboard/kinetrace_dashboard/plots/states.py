@@ -80,7 +80,9 @@ def transition_density(node: xr.Dataset, title: str = "Transition density") -> h
     return figure(title, f"{name}, before", f"{name}, after", image, padding=0)
 
 
-def spread_between_molecules(densities: Mapping[str, xr.Dataset], quantity: str, label: str) -> hv.Overlay:
+def spread_between_molecules(
+    densities: Mapping[str, xr.Dataset], quantity: str, label: str, pooled: bool = False
+) -> hv.Overlay:
     """The prior (dashed) and the mean posterior (solid) of each state: in one row, or in a named row for each."""
     curves: list[list[Series]] = [[], []]
     for row, (name, own) in enumerate(densities.items()):
@@ -93,7 +95,7 @@ def spread_between_molecules(densities: Mapping[str, xr.Dataset], quantity: str,
     options = rows(list(densities)) if stacked else {}
     options["ylim"] = (-0.03, len(densities) * 1.17)
     both = marks.lines(curves[0], "prior", dashed=True), marks.lines(curves[1], "mean posterior")
-    title = f"{quantity.replace('_', ' ').capitalize()}: spread between molecules"
+    title = f"{quantity.replace('_', ' ').capitalize()}: {'uncertainty' if pooled else 'spread between molecules'}"
     return figure(title, label, "relative density", *both, logx=quantity == "lifetime", legend_cols=2, **options)
 
 
@@ -111,7 +113,10 @@ def fit_figures(result: xr.DataTree, states: int | None = None) -> Figures:
     node = dataset_at(result, f"fit/K{size}")
     densities = {"": kt.summary.parameter_densities(node, node.attrs["step_time"], bead="rms" in node)}
     labels = quantity_labels(result, size)
-    spreads = {name: spread_between_molecules(densities, name, labels[name]) for name in list(labels)[:3]}
+    spreads = {
+        name: spread_between_molecules(densities, name, labels[name], node.attrs["method"] == "pooled")
+        for name in list(labels)[:3]
+    }
     return {
         "histogram": state_histograms(node),
         "evidence": evidence(result),

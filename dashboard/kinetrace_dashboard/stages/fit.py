@@ -12,8 +12,9 @@ from kinetrace.words import plural
 from kinetrace_dashboard import actions, plots
 from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts import text
+from kinetrace_dashboard.parts.browser_side import Chooser
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
-from kinetrace_dashboard.parts.widgets import Chooser, Fold, button
+from kinetrace_dashboard.parts.widgets import Fold, button
 from kinetrace_dashboard.stages.base import Analysis
 from kinetrace_dashboard.state import State
 
@@ -64,7 +65,7 @@ class Fit(Analysis):
     def above(self) -> list[Any]:
         self.chooser = Chooser("Show the fit with", self.session.refresh)
         self.overrule = button("", self._overrule, "Rates, conditions and the rest will use this number of states.")
-        return [self.chooser.view, self.overrule]
+        return [self.chooser, self.overrule]
 
     def below(self) -> list[Any]:
         self.browser = TraceBrowser(self.session)
@@ -80,7 +81,7 @@ class Fit(Analysis):
         return [self.each.view]
 
     def _overrule(self) -> None:
-        states = self.chooser.buttons.value
+        states = int(self.chooser.shown)
         self.session.act(lambda workspace: workspace.change(lambda state: actions.with_states(state, states)))
 
     def selection(self, result: xr.DataTree) -> int:

@@ -12,8 +12,8 @@ from kinetrace.traces import condition_order
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts import text
+from kinetrace_dashboard.parts.browser_side import Chooser
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
-from kinetrace_dashboard.parts.widgets import Chooser
 from kinetrace_dashboard.stages.base import Analysis
 from kinetrace_dashboard.stages.kinetics import exposure_of, exposure_setting
 from kinetrace_dashboard.state import State
@@ -83,14 +83,14 @@ class Subpopulations(Analysis):
 
     def above(self) -> list[Any]:
         self.chooser = Chooser("Populations", self.session.refresh)
-        return [self.chooser.view]
+        return [self.chooser]
 
     def below(self) -> list[Any]:
         self.filter, self.browser = (
             Chooser("Browse the traces of population", self.session.refresh),
             TraceBrowser(self.session),
         )
-        return [self.filter.view, self.browser.view]
+        return [self.filter, self.browser.view]
 
     def selection(self, result: xr.DataTree) -> int:
         node = dataset_at(result, "subpopulations")

@@ -116,7 +116,8 @@ class Load(Stage):
         self._files = Fold("How the files were read", self.reading.contents)
         self._loaded, self._controls = column(), row()
         invite = text.pane(text.paragraph("Or try a sample:"), sizing_mode=None, align="center")
-        return [self._finding, self.drop, row(invite, *samples, *self._server_files()), self._loaded]
+        self._sources = row(invite, *samples, *self._server_files())
+        return [self._finding, self.drop, self._sources, self._loaded]
 
     def _folded(self) -> list[Any]:
         made = row(*(self.widget(name) for name in self.settings if name not in _SHOWN))
@@ -162,6 +163,7 @@ class Load(Stage):
     def refresh(self) -> None:
         result = self.session.state.result
         self._loaded.visible = result is not None
+        self._sources.visible = result is None or self.session.state.sample is not None  # never one click from own data
         if result is None:
             invitation = "Drop your traces here: files, folders or zips, in any common format, or a saved result."
             self._finding.object, self._drawn = text.paragraph(invitation, "finding"), None

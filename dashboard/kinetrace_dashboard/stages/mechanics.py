@@ -59,7 +59,7 @@ class Beads(Analysis):
     shown = 2
 
     most = param.Integer(
-        10, bounds=(1, 20), label="Most states", doc="The search works down from a few more than this."
+        10, bounds=(1, 20), label="Most states", doc="Changing it renumbers states, and so ends overrules."
     )
     least_rms = param.Number(80.0, bounds=(0, None), label="Stuck below (nm)", doc="A smaller RMS is spurious.")
     restarts = param.Integer(25, bounds=(1, 1000), doc="Starting points for each bead.")
@@ -68,9 +68,14 @@ class Beads(Analysis):
         return None
 
     def work(self, state: State, result: xr.DataTree, job: Job, **settings: Any) -> xr.DataTree:
-        options = {"restarts": settings["restarts"], "executor": self.session.workspace.executor}
-        result = kt.fit_each(result, range(1, settings["most"] + 1), **options, progress=job.progress)
-        return kt.separate_spurious(result, least_rms=settings["least_rms"], progress=job.progress)
+        counts, genuine = list(range(1, settings["most"] + 1)), None
+        fitted = json.loads(result["per_trace/vb"].attrs["settings"]) if state.has("factorial") else {}
+        if (fitted.get("states"), fitted.get("restarts")) == (counts, settings["restarts"]):
+            genuine = json.loads(result["factorial"].attrs["settings"])["genuine"]  # overrules still apply
+        else:
+            options = {"restarts": settings["restarts"], "executor": self.session.workspace.executor}
+            result = kt.fit_each(result, counts, **options, progress=job.progress)
+        return kt.separate_spurious(result, genuine=genuine, least_rms=settings["least_rms"], progress=job.progress)
 
     def build(self) -> list[Any]:
         self.browser, parts = TraceBrowser(self.session), super().build()

@@ -177,7 +177,7 @@ def _finding(
 ) -> tuple[str, list[str]]:
     done = f"{plural(moved, 'frame')} moved. After cleanup: {second.split('. ')[0].rstrip('.')}."
     if middle is None or verdict is None:
-        return done, ["To test whether a middle state is real, clean by a fit of all traces with three or more states."]
+        return done, ["To test whether a middle state is real, clean by a joint fit that visits three or more states."]
     name = f"The middle state at {figure(node['level'].values[middle], 2)}"
     if not verdict.real:
         return f"{name} is blur: the camera's exposure explains it. {done}", []

@@ -15,7 +15,7 @@ from kinetrace.analysis.fit_node import (
     signal_units,
     state_axes,
 )
-from kinetrace.analysis.rates import exposure_share, rate_notes, rate_problem, rate_variables, state_notes, with_bounds
+from kinetrace.analysis.rates import exposure_share, fit_notes, rate_notes, rate_problem, rate_variables, with_bounds
 from kinetrace.errors import InputError
 from kinetrace.inference.chain import Chain
 from kinetrace.inference.ensemble import Model, iterate
@@ -94,7 +94,7 @@ def compare_conditions(
         **posterior_variables(priors[member], stats, steps, traces),
     }
     attrs = {"reference": names[base], "exposure": overall.exposure, "states": size}
-    attrs |= described(settings, _finding(names, base, ratio, p_value), state_notes(node) + notes)
+    attrs |= described(settings, _finding(names, base, ratio, p_value), fit_notes(node, traces) + notes)
     coords = state_axes(size) | condition_axes(names) | {"bin": binned.axis()}
     return with_nodes(result, {"conditions": xr.Dataset(variables, coords, attrs)})
 

@@ -100,7 +100,7 @@ def fit_node(model: Model, steps: Steps, traces: xr.Dataset, binned: Binned, poo
         {
             "level": variable("state", steps.height(level, variance), "level", units),
             "level_spread": variable("state", spread, "standard deviation of the level between molecules", units),
-            "noise": variable("state", np.sqrt(variance) * abs(steps.scale), "noise (standard deviation)", units),
+            "noise": variable("state", np.sqrt(variance) * abs(steps.scale), "noise SD", units),
             "occupancy": variable("state", n.sum(0) / n.sum(), "share of frames"),
             "transition": variable(PAIR, flux / flux.sum(1, keepdims=True), "frame-to-frame transition probability"),
             "frame_lifetime": variable(

@@ -52,7 +52,8 @@ def fit(
         "prior": prior,
     }
     data, runner = traces_of(source), Runner(progress, executor)
-    base = without_nodes(source, set(source.children) - {"traces", "per_trace"})
+    kept = {"traces", "per_trace", *["blur"] * ("uncleaned_signal" in data)}  # /blur is the way back to the raw signal
+    base = without_nodes(source, set(source.children) - kept)
     steps = steps_of(data)
     priors, binned = Priors(steps, prior or {}), Binned.of(data, steps)
     priors.check(counts)

@@ -18,7 +18,8 @@ from kinetrace.running import Runner
 
 _SAMPLE_STEPS = 200_000
 _SHORTEST = 0.25  # steps; a briefer state cannot be told from blur
-_APART = 0.2  # of the way between its neighbours; a state nearer than that to one only reshapes its noise
+_LASTING = 3.0  # steps
+_APART = 0.2  # of the way between its neighbours; a brief state nearer than that to one only reshapes its noise
 
 
 class Verdict(NamedTuple):
@@ -27,7 +28,8 @@ class Verdict(NamedTuple):
     lifetime: float  # in steps, under the model that has the state
 
 
-def judge_intermediate(steps: Steps, model: Model, middle: int, learn: bool, runner: Runner) -> Verdict:
+def judge_intermediate(steps: Steps, model: Model, middle: int, learn: bool, runner: Runner) -> Verdict | None:
+    """None if one of the states is never visited."""
     others = np.delete(np.arange(model.states), middle)
     smaller = Model.of(selected(model.prior, others), selected(model.stats, others))
     bounds = Priors(steps).bounds(len(others)) if learn else None
@@ -37,7 +39,7 @@ def judge_intermediate(steps: Steps, model: Model, middle: int, learn: bool, run
     weights = without.sample(_SAMPLE_STEPS)
     simple, full = without.task(weights), with_it.task(weights)
     if not (simple.visited.all() and full.visited.all()):
-        return Verdict(False, 0.0, 0.0)
+        return None
     # Both models must see the values rounded to the same grid, or the rounding would count as evidence.
     likelihood = copy.copy(cast(CameraLikelihood, simple.objective.likelihood))
     likelihood.start = cast(CameraLikelihood, full.objective.likelihood).start
@@ -48,5 +50,7 @@ def judge_intermediate(steps: Steps, model: Model, middle: int, learn: bool, run
     place = (level[middle] - level[middle - 1]) / (level[middle + 1] - level[middle - 1] + 1e-300)
     needed = 0.5 * (len(found.x) - len(null.x)) * np.log(steps.lengths @ weights)
     return Verdict(
-        bool(gain > max(needed, 10) and lifetime > _SHORTEST and _APART < place < 1 - _APART), gain, lifetime
+        bool(gain > max(needed, 10) and lifetime > _SHORTEST and (_APART < place < 1 - _APART or lifetime > _LASTING)),
+        gain,
+        lifetime,
     )

@@ -64,10 +64,11 @@ def fit_each(
         outcomes += runner.map(_run, jobs)
     outcome = Outcome(*(np.concatenate([getattr(own, part.name) for own in outcomes]) for part in fields(Outcome)))
     settings = {"states": counts, "method": method, "restarts": restarts, "prior": prior, "seed": seed}
+    outdated = ["factorial"]
+    if "blur" in source.children and source["blur"].attrs["source"] == method and "uncleaned_signal" not in traces:
+        outdated.append("blur")
     runner.report(1.0, "Fitted each trace")
-    return with_nodes(
-        without_nodes(source, ["factorial"]), {f"per_trace/{method}": _node(outcome, steps, traces, settings)}
-    )
+    return with_nodes(without_nodes(source, outdated), {f"per_trace/{method}": _node(outcome, steps, traces, settings)})
 
 
 def _run(job: tuple) -> Outcome:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from kinetrace import arguments
 from kinetrace.analysis.dwells import path_of
 from kinetrace.analysis.fit_node import PAIR, model_of, signal_units, state_axes
-from kinetrace.analysis.rates import rate_unit, state_notes
+from kinetrace.analysis.rates import fit_notes, rate_unit
 from kinetrace.errors import InputError
 from kinetrace.inference.exposure import time_classes
 from kinetrace.inference.gibbs import Sampler, convergence, weak_prior
@@ -72,7 +72,7 @@ def sample_posterior(
         variables[name].values.reshape(chains, draws, -1) for name in ("level", "noise", "stationary", "transition")
     ]
     r_hat, effective = convergence(np.concatenate(checked, axis=2))
-    notes = state_notes(node)
+    notes = fit_notes(node, traces)
     if poor := bool(r_hat.max() > _WORST_R_HAT or effective.min() < _FEWEST_EFFECTIVE):
         notes.append(
             "The chains have not mixed well, so the intervals are unreliable. Take more draws, or fewer states."

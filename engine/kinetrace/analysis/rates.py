@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from kinetrace import arguments
+from kinetrace.analysis.calibrations import paired_by_name
 from kinetrace.analysis.fit_node import PAIR, model_of, signal_units, state_axes
 from kinetrace.analysis.survival import survival
 from kinetrace.analysis.verdicts import MEANING
@@ -58,7 +59,7 @@ def estimate_rates(
     rates = problem.solve(counted, share)
     runner.report(0.8, "Checking the dwell times")
     curves, misfit = survival(steps, problem.model, rates, counted, seed)
-    notes = [*state_notes(node), *rate_notes(rates, steps)]
+    notes = [*fit_notes(node, traces), *rate_notes(rates, steps)]
     if misfit.any():
         notes.append(
             f"Dwells in {named_states(misfit)} are not single-exponential: the model does not predict them. There "
@@ -147,8 +148,17 @@ def named_states(which: NDArray) -> str:
     return f"state{'s' * (int(which.sum()) > 1)} {listed(np.flatnonzero(which) + 1)}"
 
 
-def state_notes(node: xr.Dataset) -> list[str]:
-    return [
+def fit_notes(node: xr.Dataset, traces: xr.Dataset) -> list[str]:
+    """What in the traces or their fit makes any rates from them doubtful."""
+    notes = []
+    if "uncleaned_signal" in traces:
+        notes.append("These rates come from the cleaned signal, which biases them. Report those from the raw signal.")
+    if traces.attrs["kind"] == "tpm" and traces["keep"].values[list(paired_by_name(traces).values())].any():
+        notes.append(
+            "Calibration recordings are among these traces, and dilute the rates. Reject them and fit again, or use "
+            "each bead's own genuine rates."
+        )
+    return notes + [
         f"State {number} was judged {MEANING[verdict]}, so its rates may mean little."
         for number, verdict in enumerate(node["verdict"].values, 1)
         if verdict != "ok"

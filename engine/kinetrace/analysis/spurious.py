@@ -1,7 +1,6 @@
 """`separate_spurious`: which states of a tethered bead are genuine, and the kinetics among those alone."""
 
 import json
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from kinetrace import arguments
+from kinetrace.analysis.calibrations import paired_by_name
 from kinetrace.analysis.fit_node import PAIR, bead_variables, state_axes
 from kinetrace.analysis.per_trace import fit_each
 from kinetrace.analysis.rates import rate_unit, with_bounds
@@ -24,8 +24,6 @@ from kinetrace.store import dataset_at, described, traces_of, with_nodes
 from kinetrace.traces import variable
 from kinetrace.words import plural
 
-_CALIBRATION = re.compile(r"(?<![a-z])cal(?:ib(?:ration)?)?(?![a-z])", re.IGNORECASE)
-_RUN = re.compile(r"(?<![a-z])(?:trj|traj(?:ectory)?|run|data)(?![a-z])", re.IGNORECASE)
 _SUBSTANTIAL = 0.1  # occupancy
 
 
@@ -139,10 +137,7 @@ def _references(
             dict(enumerate(range(count))),
         )
     elif calibration is None:
-        names = [str(name) for name in traces["name"].values]
-        keys = [re.sub(r"[\W_]+", "", _RUN.sub("", _CALIBRATION.sub("", name))).lower() for name in names]
-        known = {keys[i]: i for i, name in enumerate(names) if _CALIBRATION.search(name)}
-        partners = pairs = {i: known[key] for i, key in enumerate(keys) if known.get(key, i) != i}
+        partners = pairs = paired_by_name(traces)
     else:
         partners = pairs = {
             int(run): arguments.whole_number(index, "The index of a calibration", 0, count - 1)

@@ -16,7 +16,7 @@ from kinetrace.analysis.fit_node import (
     signal_units,
     state_axes,
 )
-from kinetrace.analysis.rates import exposure_share, rate_notes, rate_problem, rate_variables, state_notes, with_bounds
+from kinetrace.analysis.rates import exposure_share, fit_notes, rate_notes, rate_problem, rate_variables, with_bounds
 from kinetrace.analysis.verdicts import penalty
 from kinetrace.errors import InputError
 from kinetrace.inference.chain import Chain
@@ -63,6 +63,12 @@ def find_subpopulations(
     if len(steps) < counts[0]:
         raise InputError(f"{plural(len(steps), 'trace')} cannot form {counts[0]} populations.")
     names, member, notes = fitted_conditions(traces, steps)
+    for c, name in enumerate(names):
+        if _differ(steps.step_time[member == c]):
+            raise InputError(
+                f"The traces of {name!r} differ in frame time, which would pass for subpopulations. "
+                "Give each frame time a condition of its own."
+            )
     if len(steps) < counts[-1]:
         notes.append(f"With {plural(len(steps), 'trace')}, no more populations than that were tried.")
         counts = [count for count in counts if count <= len(steps)]
@@ -74,7 +80,7 @@ def find_subpopulations(
         Chain(steps),
         np.random.default_rng(seed),
     )
-    if shared and _frame_times_differ(steps):
+    if shared and _differ(steps.step_time):
         shared = False
         notes.append("The frame times differ, so each condition's populations were fitted to it alone.")
     mixture = mixer.single()
@@ -99,7 +105,7 @@ def find_subpopulations(
         {"elbo": variable("n_populations", [own.attrs["elbo"] for own in nodes.values()], "evidence (ELBO)", "nats")},
         {"n_populations": variable("n_populations", counts, "number of populations")},
         {"recommended": best, "reason": reason, "states": size, "exposure": overall.exposure}
-        | described(settings, reason, state_notes(node) + notes),
+        | described(settings, reason, fit_notes(node, traces) + notes),
     )
     runner.report(1.0, "Subpopulations fitted")
     return with_nodes(result, {"subpopulations": overview, **{f"subpopulations/M{m}": own for m, own in nodes.items()}})
@@ -108,7 +114,7 @@ def find_subpopulations(
 def suggests_subpopulations(node: xr.Dataset, steps: Steps) -> bool:
     """A quick look at whether the traces' posteriors scatter in a way that one prior cannot describe."""
     size = node.sizes["state"]
-    if size == 1 or len(steps) < 30 or node.attrs["method"] != "eb" or _frame_times_differ(steps):
+    if size == 1 or len(steps) < 30 or node.attrs["method"] != "eb" or _differ(steps.step_time):
         return False
     model, rng = model_of(node, steps), np.random.default_rng(0)
     rows = np.sort(rng.permutation(len(steps))[:_HINT_TRACES])
@@ -119,9 +125,9 @@ def suggests_subpopulations(node: xr.Dataset, steps: Steps) -> bool:
     return bool(mixer.split(one, rng, passes=10).elbo - one.elbo > penalty(size**2 + 1, len(rows)))
 
 
-def _frame_times_differ(steps: Steps) -> bool:
-    """Priors are on transitions per frame, so molecules that are alike would then seem to differ."""
-    return bool(np.ptp(steps.step_time) > 0.02 * steps.step_time.min())
+def _differ(times: NDArray) -> bool:
+    """Priors are on transitions per frame, so at other frame times like molecules would seem to differ."""
+    return bool(np.ptp(times) > 0.02 * times.min())
 
 
 def _sorted(mixture: Mixture) -> Mixture:

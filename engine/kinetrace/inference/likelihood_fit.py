@@ -171,9 +171,12 @@ class Objective:
         if count < FEWEST_FOR_SANDWICH:
             return inverse
         influence = self._scores(estimate, self.weights) @ inverse
-        sandwich = influence.T @ influence * count / (count - 1) * (stdtrit(count - 1, 0.975) / Z95) ** 2
-        shortfall = np.sqrt(np.maximum(1 - np.diag(sandwich) / np.diag(inverse), 0))
-        return sandwich + inverse * np.outer(shortfall, shortfall)
+        sandwich = influence.T @ influence * count / (count - 1)
+        excess = np.diag(sandwich) / np.diag(inverse)
+        widened = np.where(excess > 1 + np.sqrt(2 / count), excess * (stdtrit(count - 1, 0.975) / Z95) ** 2, 1)
+        both = sandwich + inverse  # for the correlations, which few traces alone would give poorly
+        scale = np.sqrt(widened / (1 + excess))
+        return both * np.outer(scale, scale)
 
     def _scores(self, estimate: Estimate, weights: NDArray) -> NDArray:
         """(clusters, D): gradients of single traces, or of random groups where there are very many."""

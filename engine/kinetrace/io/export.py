@@ -22,7 +22,7 @@ from kinetrace.store import as_result, dataset_at
 from kinetrace.summary.findings import shown_states
 from kinetrace.summary.tables import tables
 from kinetrace.summary.trace import idealization
-from kinetrace.traces import offsets
+from kinetrace.traces import in_crop, offsets
 
 _FORMULA = re.compile(r"^(?=\s*[=+\-@]|[\t\r])")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -141,6 +141,8 @@ def _smd(traces: xr.Dataset, path: pd.DataFrame | None) -> bytes:
     """The single-molecule dataset format of 2015, as JSON."""
     kind, edges = traces.attrs["kind"], offsets(traces)
     columns = {name: traces[name].values for name in _CHANNELS if name in traces} | {"used": traces["used"].values * 1}
+    if traces.attrs.get("stride", 1) > 1:  # frames that subsampling passes over would read back as gaps
+        columns["used"] = (in_crop(traces) & (traces["masked"].values == 0)) * 1
     if kind != "tpm":
         columns["fret" if kind == "fret" else "signal"] = traces["signal"].values
     if path is not None:
