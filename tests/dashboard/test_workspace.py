@@ -5,6 +5,7 @@ import threading
 from functools import partial
 from pathlib import Path
 
+import numba
 import pytest
 import xarray as xr
 
@@ -177,3 +178,11 @@ def test_edits_outlast_the_renaming_that_a_second_folder_brings(registry):
     page.edit(keep={2: False})
     traces = page.drop("mutant/traces.csv", csv(1))["traces"]
     assert traces["condition"].values[~traces["keep"].values].tolist() == ["wt"]
+
+
+def test_the_page_says_when_the_engine_is_compiling(page):
+    said = []
+    page.workspace.listen(lambda: said.append(page.dashboard._status._doing.object))
+    page.workspace.start("fit", lambda state, job: numba.njit(lambda: 0)() or state)
+    page.dashboard.wait(60)
+    assert any("Compiling" in text for text in said)

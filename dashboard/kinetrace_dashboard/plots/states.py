@@ -37,8 +37,8 @@ def shortened(name: str) -> str:
     return " " + (name if len(name) <= 22 else f"{name[:12]}…{name[-9:]}")
 
 
-def autocorrelation(result: xr.DataTree | xr.Dataset) -> hv.Overlay:
-    found = kt.summary.autocorrelation(result)
+def autocorrelation(found: xr.Dataset) -> hv.Overlay:
+    """Of what `kinetrace.summary.autocorrelation` returns."""
     curve, best = Series(found["lag"], found["autocorrelation"], "signal", NEUTRAL), int(found.attrs["suggested"])
     chosen = Series(best, np.interp(best, curve.x, curve.y), "suggested", ACCENT)  # type: ignore[arg-type]
     suggested = marks.points([chosen], "suggested subsampling", 10)

@@ -171,10 +171,13 @@ class Load(Stage):
         self.browser.show(result)
         if not same_step(result, self._drawn, "traces"):
             self._drawn, figures = result, {"histogram": plots.signal_histogram(result)}
-            if self.session.state.kind == "force":
-                figures["autocorrelation"] = plots.autocorrelation(result)
+            finding, notes = kt.summary.findings(result, "traces")["traces"]
+            if self.session.state.kind == "force" and result["traces"]["used"].any():
+                found = kt.summary.autocorrelation(result)
+                figures["autocorrelation"] = plots.autocorrelation(found)
+                notes += [found.attrs["finding"]] * (found.attrs["suggested"] > self.subsample)
             self._hide_unusable()
-            self._finding.object = text.finding(*kt.summary.findings(result, "traces")["traces"])
+            self._finding.object = text.finding(finding, notes)
             self.gallery.show(figures)
             tables = kt.summary.tables_of(result, "traces")
             self.table.show(tables["traces"])
