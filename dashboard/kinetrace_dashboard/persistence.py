@@ -13,6 +13,7 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import branch, read_tree, write_tree
+from kinetrace_dashboard.jobs import settle_imports
 from kinetrace_dashboard.state import State, same_step
 from kinetrace_dashboard.workspace import Workspace
 
@@ -76,6 +77,7 @@ class Keeper:
         return self.behind and not self.workspace.deleted and time.monotonic() >= self._retry_at
 
     def _catch_up(self) -> None:
+        settle_imports()
         while True:
             with self._lock:
                 if not self._due():

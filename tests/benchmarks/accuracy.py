@@ -127,7 +127,9 @@ def _bronson_scores(case):
     traces = kt.simulate(
         levels, rates, n_traces=100, frames=(50, 500), frame_time=1, noise=noise, exposure=0, seed=seed
     )
-    truth, cuts = traces["true_state"].values, np.cumsum(traces["length"].values)[:-1]
+    kept = (traces["signal"].values > 0) & (traces["signal"].values < 1)  # the paper discards the rest
+    truth, cuts = traces["true_state"].values[kept], np.cumsum(kept)[np.cumsum(traces["length"].values)[:-1] - 1]
+    traces = kt.from_arrays(np.split(traces["signal"].values[kept], cuts))
     node = kt.fit(traces, range(1, 6))
     node = node[f"fit/K{node['fit'].attrs['recommended']}"]
     paths = {"EB": (node["path"].values, np.append(np.nan, node["level"].values)[node["path"].values])}

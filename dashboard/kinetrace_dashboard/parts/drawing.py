@@ -31,6 +31,7 @@ def empty_figure(plot: hv.Overlay) -> Any:
     figure.toolbar = models.Toolbar(tools=[zoom, models.ResetTool()], active_drag=zoom, logo=None, autohide=True)
     figure.update(sizing_mode="stretch_width", height=options["height"], title="", outline_line_alpha=0)
     figure.update(background_fill_alpha=0, border_fill_alpha=0)
+    figure.syncable = False  # or the browser reports its size, perhaps after it has been replaced here
     figure.title.update(text_font_size="13px", text_font_style="bold", text_color=_INK)
     figure.grid.grid_line_color, figure.grid.grid_line_alpha = "#888888", 0.15
     figure.axis.visible = figure.grid.visible = options.get("xaxis", True) is not None

@@ -62,9 +62,11 @@ class Task:
 def _tamed(level: NDArray, noise: NDArray, time_in: NDArray) -> tuple[NDArray, NDArray]:
     """A state that only collects wild values is brought near the others, or the grid would be too coarse for them."""
     usual = noise[time_in.argmax()]
-    main = (time_in >= 0.005 * time_in.max()) & (noise <= 10 * usual)
+    near = np.abs(level - level[time_in.argmax()]) < 5000 * usual
+    main = near & (time_in >= 0.005 * time_in.max()) & (noise <= 10 * usual)
     reach = max(np.ptp(level[main]), 10 * usual)
-    return np.clip(level, level[main].min() - 3 * reach, level[main].max() + 3 * reach), np.minimum(noise, reach)
+    level = np.clip(level, level[main].min() - 3 * reach, level[main].max() + 3 * reach)
+    return level, np.clip(noise, np.ptp(level) / 300, reach)
 
 
 class RateProblem:
