@@ -91,7 +91,7 @@ class CameraLikelihood:
         margin = 8 * noise.max() + 0.3 * np.ptp(level)
         self.origin, self.span = level.min() - margin, np.ptp(level) + 2 * margin
         self.points = min(2 ** int(np.ceil(np.log2(_POINTS_PER_SIGMA * self.span / noise.min()))), _MOST_POINTS)
-        self.least_noise: float | None = max(12 * self.span / self.points, np.sqrt(steps.jitter))
+        self.least_noise: float | None = max(4 * self.span / self.points, np.sqrt(steps.jitter))
         place = np.rint((steps.data[:, 0] - np.float32(self.origin)) * np.float32(self.points / self.span))
         place[(place < 0) | (place >= self.points)] = self.points  # after the grid come outliers, then gaps
         self.symbols = np.where(steps.seen, place, self.points + 1).astype(np.int16)
