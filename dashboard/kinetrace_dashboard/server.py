@@ -1,6 +1,7 @@
 """The served page, and the server of `kinetrace serve`."""
 
 import secrets
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -64,6 +65,7 @@ def serve(
 ) -> None:
     """Serve until interrupted. `origins` are the hosts, with their ports, that browsers know this server by."""
     warnings.filterwarnings("ignore", "reference already known")  # browsers send a new model back once, harmlessly
+    sys.setswitchinterval(0.001)  # the event loop waits this long for the interpreter each time that a job has it
     options: dict[str, Any] = {}
     if password:
         login = str(Path(__file__).with_name("login.html"))

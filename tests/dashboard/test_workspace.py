@@ -186,3 +186,10 @@ def test_the_page_says_when_the_engine_is_compiling(page):
     page.workspace.start("fit", lambda state, job: numba.njit(lambda: 0)() or state)
     page.dashboard.wait(60)
     assert any("Compiling" in text for text in said)
+
+
+def test_each_number_of_states_appears_as_it_finishes(page):
+    said, page.dashboard._tabs.active = [], "Fit"
+    page.workspace.listen(lambda: said.append(page.stages["Fit"]._finding.object))
+    page.run("Fit", most=3)
+    assert all(any(f"The fit with {size} state" in text for text in said) for size in (1, 2))

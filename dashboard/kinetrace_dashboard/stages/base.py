@@ -124,6 +124,10 @@ class Analysis(Stage):
         found = kt.summary.findings(result, self.step)
         return "".join(text.finding(*own) for own in found.values())
 
+    def so_far(self, partial: xr.DataTree) -> str:
+        """What a running step has finished, for the steps that report that."""
+        raise NotImplementedError
+
     def states_shown(self, result: xr.DataTree, selection: Any) -> int:
         return int(result[self.step].attrs.get("states", 0))
 
@@ -163,8 +167,11 @@ class Analysis(Stage):
         self.go.disabled, self._why.object = blocked is not None, text.paragraph(blocked)
         result, warning = state.result if state.has(self.step) else state.stale.get(self.step), None
         if job is not None and job.step == self.step and job.partial is not None:
-            result, warning = job.partial, "Still running: this is only what has finished so far."
-        elif result is not None and not state.has(self.step):
+            # In words alone: plots of each part would take the time of the step, and of other people's clicks.
+            self._results.visible, self._drawn = False, (None, None)
+            self._finding.object = self.so_far(job.partial)
+            return
+        if result is not None and not state.has(self.step):
             warning = (
                 f"Out of date: the data or the fit has changed since this result. Press “{self.verb}” to renew it."
             )

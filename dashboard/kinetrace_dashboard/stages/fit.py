@@ -92,6 +92,12 @@ class Fit(Analysis):
     def figures(self, result: xr.DataTree, selection: int) -> plots.Figures:
         return plots.fit_figures(result, selection)
 
+    def so_far(self, partial: xr.DataTree) -> str:
+        latest = int(dataset_at(partial, "fit")["n_states"][-1])
+        found = kt.summary.tables_of(partial, "fit", latest)
+        tables = {"Finished so far": found["evidence"], f"The fit with {plural(latest, 'state')}": found["states"]}
+        return text.paragraph("Fitting…", "finding") + text.tables(tables)
+
     def states_shown(self, result: xr.DataTree, selection: int) -> int:
         return selection
 
