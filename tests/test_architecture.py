@@ -46,6 +46,22 @@ def test_help_needs_no_heavy_import():
     assert done.stdout.strip() == "set()", done.stderr
 
 
+def test_the_first_page_needs_neither_the_kernels_nor_the_plots(tmp_path):
+    code = "import sys; from kinetrace_dashboard import commands, server; server.page(); print(sorted(sys.modules))"
+    done = python(code, KINETRACE_WORKSPACES=str(tmp_path))
+    assert {"panel", "numba", "holoviews", "scipy"} & set(ast.literal_eval(done.stdout)) == {"panel"}
+
+
+def test_threads_may_be_the_first_to_use_the_engine():
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+import kinetrace as kt
+print(sum(map(callable, ThreadPoolExecutor(4).map(kt.__getattr__, ["fit", "prepare", "simulate", "export"]))))
+"""
+    done = python(code)
+    assert done.stdout.strip() == "4", done.stderr
+
+
 def test_kernels_run_where_no_cache_folder_is_writable():
     code = """
 from numba.core import caching

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,14 @@ from kinetrace_dashboard.state import AFTER_FIT, State
 # Traces that came unprepared, from a script, get no automatic step that nobody asked for.
 UNPREPARED: dict[str, Any] = {"bleaching": False, "dark": False, "wild": False, "min_frames": 1}
 MANUAL = ("crops", "keep", "conditions")
+# Each with the one that it beats, when it is a file's own and the other is for all files.
+_CORRECTIONS = {"frame_time": None, "time_unit": "frame_time", "format": "columns", "columns": None}
 
 
 def opened(paths: Sequence[str], reading: Mapping[str, Any], progress: Any = None) -> xr.DataTree | xr.Dataset:
     """One saved result as it is, or else traces that are read and prepared with the defaults."""
     if len(paths) == 1 and is_saved_result(paths[0]):
-        kt.load(paths[0])  # in a child process, which is all that a damaged file can then crash
+        kt.load(paths[0], format="kinetrace")  # in a child process, which is all that a damaged file can then crash
         return kt.open_result(paths[0])
     return kt.prepare(kt.load(list(paths), **reading, progress=progress), progress=progress)
 
@@ -67,6 +70,20 @@ def _identities(traces: xr.Dataset) -> list[list[tuple]]:
 
 def read_sample(state: State, job: Job, name: str) -> State:
     return read(state, job, [str(FOLDER / catalogue()[name]["file"])], {}, name)
+
+
+def read_more(state: State, job: Job, paths: Sequence[str]) -> State:
+    """The present files and some more. Corrections that were typed for the present ones stay with those alone."""
+    reading = state.settings_of("load")
+    if set(paths) - set(state.sources):
+        typed = {name: value for name in _CORRECTIONS if (value := reading.pop(name, None)) is not None}
+        overrides, before = dict[str, Any](), reading.get("overrides") or {}
+        for source in (Path(source).name for source in state.sources if typed):
+            own = before.pop(source, {})
+            beaten = {_CORRECTIONS[name] for name in own if name in _CORRECTIONS}
+            overrides[source] = {name: value for name, value in typed.items() if name not in beaten} | own
+        reading["overrides"] = overrides | before or None
+    return read(state, job, list(dict.fromkeys([*state.sources, *paths])), reading)
 
 
 def read_again(state: State, job: Job, changes: Mapping[str, Any]) -> State:

@@ -17,7 +17,6 @@ from tqdm import tqdm
 import kinetrace as kt
 from kinetrace.arguments import chosen_fit
 from kinetrace.io import is_saved_result
-from kinetrace.io.export import as_csv, recorded_table
 from kinetrace.running import Progress, watching_compiler
 from kinetrace.store import as_result, dataset_at
 
@@ -157,13 +156,14 @@ def export(result: str, output: str, states: int | None, figures: str | None) ->
     count = len(kt.export(tree, output, states))
     if figures is not None:
         from kinetrace_dashboard import plots
+        from kinetrace_dashboard.plots.printing import as_file
 
         size = states or (kt.summary.shown_states(tree) if "fit" in tree.children else None)
         for step in tree.children:
             for name, plot in plots.figures_of(tree, step, size).items():
-                _write(Path(output, f"figure_{step}_{name}.{figures}"), plots.as_image(plot, figures))
-                _write(Path(output, f"figure_{step}_{name}.csv"), as_csv(plots.numbers(plot)))
-                count += 2
+                for kind in (figures, "csv"):
+                    _write(Path(output, f"figure_{step}_{name}.{kind}"), as_file(plot, kind))
+                    count += 1
     click.echo(f"Wrote {count} files to {output}")
 
 
@@ -179,6 +179,8 @@ def report(result: str, output: str, states: int | None) -> None:
 
 
 def simulate(output: str, rates: str | None, bleach_time: float | None, settings: str | None, **options: Any) -> None:
+    from kinetrace.io.export import as_csv, recorded_table
+
     _check_target(output, [])
     options |= {"donor_bleach_time": bleach_time, "acceptor_bleach_time": bleach_time}
     arguments = (_json(settings, "--settings") or {}) | {

@@ -9,15 +9,18 @@ import kinetrace as kt
 from kinetrace.store import as_result
 from kinetrace_dashboard.parts.frame import Root, TabBar
 from kinetrace_dashboard.parts.status import Status
+from kinetrace_dashboard.parts.widgets import column
 from kinetrace_dashboard.session import Session
 from kinetrace_dashboard.sharing import Access
-from kinetrace_dashboard.stages import STAGES
-from kinetrace_dashboard.stages.base import Analysis
+from kinetrace_dashboard.stages import TABS
 from kinetrace_dashboard.state import State
 from kinetrace_dashboard.workspace import Workspace
 
 # In a notebook this puts every script and style into the page itself, so that nothing is fetched.
 pn.extension("tabulator", "filedropper", inline=True)
+
+# A stage keeps its width while it is put away, so that none of its plots has to be laid out again.
+_PUT_AWAY = ":host(.away) { visibility: hidden; content-visibility: hidden; max-height: 0; overflow: hidden }"
 
 
 class Dashboard(pn.viewable.Viewer):
@@ -38,11 +41,10 @@ class Dashboard(pn.viewable.Viewer):
     ) -> None:
         super().__init__(**params)
         self._session = session = Session(_access or Access(Workspace(State.of(traces_or_result), executor=executor)))
-        self._stages = {kind.title: kind(session) for kind in STAGES}
+        self._stages: dict[str, Any] = {}
+        self._places = {title: column(stylesheets=[_PUT_AWAY]) for title in TABS}
         self._status, self._tabs = Status(session), TabBar(sizing_mode="stretch_width", margin=(0, 10, 6, 10))
-        self._view = Root(
-            self._tabs, self._status.view, *(stage.view for stage in self._stages.values()), sizing_mode="stretch_width"
-        )
+        self._view = Root(self._tabs, self._status.view, *self._places.values(), sizing_mode="stretch_width")
         self._tabs.active = "Fit" if session.state.has("fit") else "Load"
         self._tabs.param.watch(lambda event: session.refresh(), "active")
         session.after_sample = self._fit_sample
@@ -71,26 +73,29 @@ class Dashboard(pn.viewable.Viewer):
 
     def stage(self, title: str) -> pn.Column:
         """One stage by itself, such as "Fit", on the same workspace as the tabs."""
-        if title not in self._stages:
-            raise kt.InputError(f"There is no stage {title!r}, only {', '.join(self._stages)}.")
-        stage, status = type(self._stages[title])(self._session), Status(self._session)
+        if title not in TABS:
+            raise kt.InputError(f"There is no stage {title!r}, only {', '.join(TABS)}.")
+        stage, status = TABS[title].stage()(self._session), Status(self._session)
         self._session.views += [status.update, stage.update]
         self._session.refresh()
         return Root(status.view, stage.view, sizing_mode="stretch_width")
 
+    def _stage(self, title: str) -> Any:
+        if title not in self._stages:
+            self._stages[title] = TABS[title].stage()(self._session, self._places[title])
+        return self._stages[title]
+
     def _update(self) -> None:
         """Only the tab in view is kept up to date; the others catch up when they are opened."""
         kind, tabs = self._session.state.kind or "fret", self._tabs
-        tabs.titles = [title for title, stage in self._stages.items() if kind in stage.kinds]
+        tabs.titles = [title for title, tab in TABS.items() if kind in tab.kinds]
         if tabs.active not in tabs.titles:
             tabs.active = "Load"
-        for title, stage in self._stages.items():
-            stage.put_away(title != tabs.active)
-        self._stages[tabs.active].update()
+        for title, place in self._places.items():
+            place.css_classes = ["away"] * (title != tabs.active)
+        self._stage(tabs.active).update()
 
     def _fit_sample(self) -> None:
         """Straight after the sample has been read."""
-        fit = self._stages["Fit"]
-        assert isinstance(fit, Analysis)
         self._tabs.active = "Fit"
-        fit.run(queue=True)
+        self._stage("Fit").run(queue=True)

@@ -4,24 +4,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
-from importlib import import_module
 from typing import Any
 
 import kinetrace as kt
 from kinetrace.running import watching_compiler
+from kinetrace_dashboard.imports import settle_imports
 
 _REPORT_SECONDS = 0.25
-_importing = threading.Lock()
 _log = logging.getLogger(__name__)
-
-
-def settle_imports() -> None:
-    """xarray imports Dask on first use, if it is installed. Two threads that did so at once would both fail."""
-    with _importing:
-        for name in ("dask.array", "distributed"):
-            with suppress(ImportError):
-                import_module(name)
 
 
 class Job:

@@ -13,7 +13,7 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import branch, read_tree, write_tree
-from kinetrace_dashboard.jobs import settle_imports
+from kinetrace_dashboard.imports import settle_imports
 from kinetrace_dashboard.state import State, same_step
 from kinetrace_dashboard.workspace import Workspace
 
@@ -35,6 +35,7 @@ class Keeper:
 
     @classmethod
     def reopened(cls, folder: Path, executor: Any = None) -> "Keeper":
+        settle_imports()
         try:
             index = json.loads((folder / INDEX).read_text("utf-8"))
             if index["format_version"] > FORMAT_VERSION:

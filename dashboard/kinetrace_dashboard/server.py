@@ -1,7 +1,9 @@
 """The served page, and the server of `kinetrace serve`."""
 
+import gc
 import secrets
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -12,6 +14,7 @@ import panel as pn
 
 import kinetrace as kt
 from kinetrace_dashboard.dashboard import Dashboard
+from kinetrace_dashboard.imports import settle_imports
 from kinetrace_dashboard.parts.frame import Header
 from kinetrace_dashboard.sharing import Registry
 
@@ -21,6 +24,17 @@ LOOPBACK = ("127.0.0.1", "localhost", "::1")
 @cache
 def _default_registry() -> Registry:
     return Registry()
+
+
+@cache
+def _import_the_rest() -> None:
+    """While the first visitor picks a file. Frozen, the modules are spared every later collection of garbage."""
+
+    def work() -> None:
+        settle_imports()
+        gc.freeze()
+
+    threading.Thread(target=work, daemon=True).start()
 
 
 def page(registry: Registry | None = None) -> pn.Column:
@@ -51,6 +65,7 @@ def page(registry: Registry | None = None) -> pn.Column:
     session.views.append(count)
     session.refresh()
     pn.state.onload(remember)
+    pn.state.onload(_import_the_rest)
     body = pn.Column(dashboard, sizing_mode="stretch_width", max_width=1800, align="center", margin=(0, 10, 30, 10))
     return pn.Column(header, body, sizing_mode="stretch_width", margin=0)
 

@@ -3,7 +3,7 @@
 import asyncio
 import threading
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
 import panel as pn
@@ -72,9 +72,13 @@ class Session:
             self.changed()  # a kernel hands clicks to another thread than the one that runs its cells
             return
         self._pending = False
-        with pn.io.hold(freeze=True) if self.served else nullcontext():
+        with pn.io.hold() if self.served else nullcontext():
             for view in list(self.views):
                 view()
+
+    def at_once(self) -> AbstractContextManager:
+        """For adding several plots. Bokeh then takes stock of the page, which is slow, only once."""
+        return pn.io.hold(freeze=True) if self.served else nullcontext()
 
     def act(self, action: Callable[[Workspace], Any]) -> None:
         """Do something to the workspace, if this page may; or else say why not."""

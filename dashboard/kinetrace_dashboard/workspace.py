@@ -113,7 +113,7 @@ class Workspace:
         self.tell()
 
     def wait(self, timeout: float | None = None) -> bool:
-        """Block until no job is running or waiting."""
+        """Block until no job is running or waiting, and the listeners have been told."""
         return self._idle.wait(timeout)
 
     def _require_idle(self) -> None:
@@ -123,7 +123,6 @@ class Workspace:
     def _next(self) -> None:
         if not self._waiting:
             self.job = None
-            self._idle.set()
             return
         step, work = self._waiting.pop(0)
         self._idle.clear()
@@ -135,3 +134,6 @@ class Workspace:
             self.state, self.problem = state or self.state, problem or self.problem
             self._next()
         self.tell()
+        with self._lock:
+            if self.job is None:
+                self._idle.set()

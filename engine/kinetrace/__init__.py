@@ -1,25 +1,15 @@
 """States, rates and subpopulations from single-molecule traces."""
 
-from kinetrace import summary
-from kinetrace.analysis.blur import clean_blur, use_cleaned
-from kinetrace.analysis.conditions import compare_conditions
-from kinetrace.analysis.fitting import fit
-from kinetrace.analysis.per_trace import fit_each
-from kinetrace.analysis.posterior import sample_posterior
-from kinetrace.analysis.rates import estimate_rates
-from kinetrace.analysis.spurious import separate_spurious
-from kinetrace.analysis.subpopulations import find_subpopulations
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from kinetrace.errors import Cancelled, InputError
-from kinetrace.io import load
-from kinetrace.io.export import export
-from kinetrace.preparation import prepare
-from kinetrace.samples import sample
-from kinetrace.simulate import simulate
-from kinetrace.store import open_result, save
-from kinetrace.summary.tables import tables
-from kinetrace.traces import from_arrays
 from kinetrace.version import __version__
 
+if TYPE_CHECKING:
+    from kinetrace.api import *  # noqa: F403
+
+# ruff: noqa: F405
 __all__ = [
     "Cancelled",
     "InputError",
@@ -44,3 +34,14 @@ __all__ = [
     "tables",
     "use_cleaned",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """numba is slow to import, and the dashboard's first page does without it."""
+    if name in __all__:
+        return getattr(import_module("kinetrace.api"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -10,8 +10,6 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, TypeVar
 
-from numba.core import event
-
 from kinetrace.errors import Cancelled
 
 Progress = Callable[[float, str], bool | None]
@@ -46,6 +44,7 @@ def in_threads(function: Callable[..., T], items: Iterable[Any]) -> list[T]:
 @contextmanager
 def watching_compiler(tell: Callable[[bool], None]) -> Iterator[None]:
     """Call `tell(True)` when a kernel starts to compile, which happens once after installing, and False after."""
+    from numba.core import event
 
     class Listener(event.Listener):
         depth = 0

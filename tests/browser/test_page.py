@@ -69,6 +69,9 @@ def test_from_a_dropped_file_to_rates_and_a_saved_result(visit, server, tmp_path
 
 def test_samples_reach_a_result_in_one_click_with_their_own_stages(visit, server):
     page = visit(server.url)
+    page.sees("Drop your traces")
+    # No part may wait for a script of its own: widgets beside it would fail on the news of a job meanwhile.
+    page.page.evaluate("() => { window.importShim = () => new Promise(() => {}) }")
     page.press("Optical trap")
     page.sees("3 states. With 4")
     page.idle()

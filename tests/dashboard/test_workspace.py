@@ -24,20 +24,20 @@ class Page:
 
     def __init__(self, access):
         self.dashboard = Dashboard(_access=access)
-        self.session, self.stages, self.workspace = self.dashboard._session, self.dashboard._stages, access.workspace
+        self.session, self.stage, self.workspace = self.dashboard._session, self.dashboard._stage, access.workspace
 
     def drop(self, name, content):
         chunk = {"name": name, "chunk": 1, "total_chunks": 1, "data": content}
-        self.session.act(lambda workspace: self.stages["Load"].drop.receive(workspace, chunk))
+        self.session.act(lambda workspace: self.stage("Load").drop.receive(workspace, chunk))
         return self.dashboard.wait(200)
 
     def run(self, title, **settings):
-        self.stages[title].param.update(settings)
-        self.stages[title].run()
+        self.stage(title).param.update(settings)
+        self.stage(title).run()
         return self.dashboard.wait(200)
 
     def edit(self, **changes):
-        self.stages["Load"].edit(changes)
+        self.stage("Load").preparing.edit(changes)
         return self.dashboard.wait(200)
 
 
@@ -63,7 +63,7 @@ def test_a_change_upstream_makes_results_stale_and_keeps_them(page):
     assert list(page.edit(keep={0: False}).children) == ["traces"]
     assert page.workspace.state.stale == {"fit": fitted, "rates": fitted}
     page.dashboard._tabs.active = "Rates"
-    assert "Out of date" in page.stages["Rates"]._finding.object
+    assert "Out of date" in page.stage("Rates")._finding.object
     page.run("Fit")
     assert list(page.workspace.state.stale) == ["rates"]
 
@@ -99,11 +99,23 @@ def test_more_files_are_added_and_edits_stay_with_their_traces(page):
     assert len(list(page.workspace.folder.parent.parent.rglob("*.csv"))) == 3
 
 
+@pytest.mark.parametrize("first", ["a.csv", "wt/a.csv"])
+def test_a_typed_frame_time_stays_with_the_files_that_it_was_typed_for(registry, first):
+    page = Page(registry.fresh())
+    page.drop(first, csv())
+    page.stage("Load").preparing.frame_time = 0.2
+    page.dashboard.wait(60)
+    page.drop("b.csv", csv(1))
+    traces = page.drop("c.csv", csv(2))["traces"]
+    times = dict(zip(traces["source"].values, traces["trace_frame_time"].values, strict=True))
+    assert times == pytest.approx({first: 0.2, "b.csv": 0.05, "c.csv": 0.05})
+
+
 def test_the_script_gives_the_same_numbers(page, tmp_path):
     page.edit(keep={2: False}, crops={3: [5, 50]}, conditions={0: NASTY, 1: NASTY}, gamma=1.1)
     page.run("Fit", most=3, seed=4)
     page.run("Blur")
-    page.stages["Blur"]._switch()
+    page.stage("Blur")._switch()
     page.run("Fit", most=2)
     assert "cleaned signal" in page.run("Rates", detailed_balance=True, exposure=0.0)["rates"].attrs["notes"]
     result = page.run("Conditions")
@@ -121,7 +133,7 @@ def test_a_view_only_page_can_change_nothing_and_never_learns_the_editing_key(pa
     guest.drop("more.csv", csv(1))
     guest.edit(keep={0: False})
     guest.run("Fit", most=1)
-    guest.stages["Save & share"].delete()
+    guest.stage("Save & share").delete()
     assert guest.session.message == "This link is view-only."
     assert (page.workspace.state, page.workspace.settings) == before
     assert access.edit_key is None and not page.workspace.deleted
@@ -151,7 +163,7 @@ def test_a_workspace_of_format_1_opens(tmp_path):
 
 
 def test_a_deleted_workspace_is_gone(page, registry):
-    page.stages["Save & share"].delete()
+    page.stage("Save & share").delete()
     assert list(registry.folder.iterdir()) == []
     for key in (page.session.access.edit_key, "../workspaces", ""):
         with pytest.raises(kt.InputError, match="no workspace"):
@@ -190,6 +202,6 @@ def test_the_page_says_when_the_engine_is_compiling(page):
 
 def test_each_number_of_states_appears_as_it_finishes(page):
     said, page.dashboard._tabs.active = [], "Fit"
-    page.workspace.listen(lambda: said.append(page.stages["Fit"]._finding.object))
+    page.workspace.listen(lambda: said.append(page.stage("Fit")._finding.object))
     page.run("Fit", most=3)
     assert all(any(f"The fit with {size} state" in text for text in said) for size in (1, 2))

@@ -9,10 +9,10 @@ import panel as pn
 from bokeh import models
 from bokeh.models.ui import Pane
 
-from kinetrace.io.export import as_csv
 from kinetrace_dashboard import plots
-from kinetrace_dashboard.parts.browser_side import Downloads
-from kinetrace_dashboard.parts.drawing import empty_figure, refill, shape_of
+from kinetrace_dashboard.parts.browser_side import Caption
+from kinetrace_dashboard.parts.drawing import empty_figure, legend_of, refill, shape_of
+from kinetrace_dashboard.plots.printing import as_file
 
 _GRID = """
 :host { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(390px, 100%), 1fr)); gap: 4px 14px }
@@ -30,17 +30,17 @@ class Canvas:
         self._shape: Any = None
         self._pane = pn.pane.Bokeh(sizing_mode="stretch_width", margin=0)
         files = {kind.upper(): partial(self._file, kind) for kind in ("svg", "png", "csv")}
-        links = Downloads(files, small=True, margin=0, height=16, sizing_mode="stretch_width")
+        self._caption = Caption(files, margin=0, sizing_mode="stretch_width")
         layout = {"sizing_mode": "stretch_width", "margin": 0, "styles": {"min-width": "0"}} | layout
-        self.view = pn.Column(self._pane, links, css_classes=[f"plot-{name}"], **layout)
+        self.view = pn.Column(self._pane, self._caption, css_classes=[f"plot-{name}"], **layout)
 
     def _file(self, kind: str) -> tuple[str, bytes]:
-        return f"{self.name}.{kind}", as_csv(plots.numbers(self.plot)) if kind == "csv" else plots.as_image(
-            self.plot, kind
-        )
+        return f"{self.name}.{kind}", as_file(self.plot, kind)
 
     def show(self, plot: hv.Overlay, keep_view: bool = False) -> None:
-        shape = shape_of(plot)
+        if plot is self.plot:
+            return
+        shape, self._caption.legend = shape_of(plot), legend_of(plot)
         self.plot, fresh = plot, shape != self._shape
         if fresh:
             self._shape, self.figure = shape, empty_figure(plot)

@@ -10,7 +10,6 @@ import holoviews as hv
 import numpy as np
 from bokeh import models, palettes, plotting
 from bokeh.models import glyphs
-from bokeh.models.annotations.legends import Legend, LegendItem
 
 from kinetrace_dashboard.plots.printing import options_of
 
@@ -21,7 +20,7 @@ _REFILLED = {"title", "xlabel", "ylabel", "xlim", "ylim", "xticks", "yticks"}
 def shape_of(plot: hv.Overlay) -> tuple:
     """Plots of equal shape can refill the same figure."""
     options = {name: type(value) if name in _REFILLED else value for name, value in options_of(plot, "plot").items()}
-    return [(type(element), element.label) for element in plot], options
+    return [(type(element), element.id) for element in plot], options
 
 
 def empty_figure(plot: hv.Overlay) -> Any:
@@ -47,23 +46,22 @@ def empty_figure(plot: hv.Overlay) -> Any:
             axis.ticker = models.FixedTicker()
         else:
             axis.ticker.desired_num_ticks = ticks
-    items, dots = [], []
     for element in plot:
-        renderer = figure.add_glyph(models.ColumnDataSource(), _glyph(element), selection_glyph=None)
-        items += [LegendItem(label={"value": element.label}, renderers=[renderer])] if element.label else []
-        dots += [renderer] * (isinstance(element, hv.Points) and 5 < renderer.glyph.size < 12)
-    if dots:
+        figure.add_glyph(models.ColumnDataSource(), _glyph(element), selection_glyph=None, nonselection_glyph=None)
+    if dots := [own for own in figure.renderers if 5 < getattr(own.glyph, "size", 0) < 12]:
         figure.add_tools(models.HoverTool(renderers=dots, tooltips="@series: @x, @y", visible=False))
-    if items:
-        look: Any = {"background_fill_alpha": 0, "border_line_alpha": 0, "padding": 0, "margin": 3, "spacing": 2}
-        look |= {"label_text_color": _INK, "inactive_fill_alpha": 0.5, "item_background_fill_alpha": 0}
-        place, beside = options["legend_position"], options["legend_position"] == "right"
-        legend = Legend(items=items, location="top" if beside else place, click_policy="hide", **look)
-        legend.update(
-            orientation="horizontal" if options.get("legend_cols") else "vertical", label_text_font_size="11px"
-        )
-        figure.add_layout(legend, "right" if beside else "center")
     return figure
+
+
+def legend_of(plot: hv.Overlay) -> list[list[str]]:
+    """The label, kind and colour of each labelled mark that is drawn. Bokeh's own legend would slow every refill."""
+    entries = []
+    for element in plot:
+        if element.label and (colours := set(_columns(element)["colour"])):
+            style = options_of(element, "style")
+            mark = style.get("marker") or style.get("line_dash", "area")
+            entries.append([element.label, mark, colours.pop() if len(colours) == 1 else _INK])
+    return entries
 
 
 def _glyph(element: Any) -> Any:
@@ -101,7 +99,8 @@ def refill(figure: Any, plot: hv.Overlay, move: bool = True) -> None:
     options, sources = options_of(plot, "plot"), [_columns(element) for element in plot]
     figure.title.text = options["title"]
     for renderer, data in zip(figure.renderers, sources, strict=True):
-        renderer.data_source.data = data
+        if not _same(renderer.data_source.data, data):
+            renderer.data_source.data = data
     for name, axis, span in (("x", figure.xaxis[0], figure.x_range), ("y", figure.yaxis[0], figure.y_range)):
         axis.axis_label = options[f"{name}label"]
         if isinstance(ticks := options.get(f"{name}ticks"), list):
@@ -114,6 +113,15 @@ def refill(figure: Any, plot: hv.Overlay, move: bool = True) -> None:
             span.update(start=low, end=high, reset_start=low, reset_end=high)
             if options.get(f"log{name}"):
                 axis.ticker.ticks = _round_numbers(low, high)
+
+
+def _same(old: Any, new: Any) -> bool:
+    """Of columns, or of their parts. A figure that is sent nothing is not painted again."""
+    if isinstance(new, dict):
+        return old.keys() == new.keys() and all(_same(old[name], new[name]) for name in new)
+    if isinstance(new, list):
+        return len(old) == len(new) and all(map(_same, old, new))
+    return bool(np.array_equal(old, new, equal_nan=True) if isinstance(new, np.ndarray) else old == new)
 
 
 def _round_numbers(low: float, high: float) -> list[float]:

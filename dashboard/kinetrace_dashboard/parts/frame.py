@@ -5,8 +5,9 @@ from typing import Any, ClassVar
 import panel as pn
 import param
 from bokeh.models.ui import UIElement
-from panel.custom import JSComponent
 from panel.io.notebook import patch_inline_stylesheets
+
+from kinetrace_dashboard.parts.component import Component
 
 
 class Root(pn.Column):
@@ -19,7 +20,7 @@ class Root(pn.Column):
                 patch_inline_stylesheets(model)
 
 
-class TabBar(JSComponent):
+class TabBar(Component):
     """Only the row of tabs. The stages stand below it, so that switching rebuilds nothing."""
 
     titles = param.List()
@@ -34,23 +35,9 @@ class TabBar(JSComponent):
         button[aria-selected=true] { color: #3787C8; border-color: #3787C8; opacity: 1 }
         """
     ]
-    _esm = """
-    export function render({model}) {
-      const bar = Object.assign(document.createElement("div"), {role: "tablist"})
-      const mark = () => [...bar.children].forEach(tab => tab.ariaSelected = tab.textContent == model.active)
-      const fill = () => {
-        bar.replaceChildren(...model.titles.map(title => Object.assign(document.createElement("button"),
-          {role: "tab", textContent: title, onclick: () => model.active = title})))
-        mark()
-      }
-      model.on("titles", fill)
-      model.on("active", mark)
-      fill()
-      return bar
-    }"""
 
 
-class Header(JSComponent):
+class Header(Component):
     """The name, who is here, and the switch between light and dark, which starts as the system has it."""
 
     people = param.String()
@@ -63,22 +50,3 @@ class Header(JSComponent):
         button { font: inherit; color: inherit; background: none; border: none; cursor: pointer }
         """
     ]
-    _esm = """
-    export function render({model}) {
-      const [bar, name, people, theme] = ["header", "b", "span", "button"].map(tag => document.createElement(tag))
-      const paint = dark => {
-        const [paper, ink] = dark ? ["#16191D", "#E3E6EA"] : ["white", "#1D2329"]
-        document.body.style.cssText = `background: ${paper}; color: ${ink}; --design-background-color: ${paper};
-          --design-background-text-color: ${ink}; --design-surface-text-color: ${ink};
-          --bokeh-base-font: system-ui, sans-serif`
-        document.documentElement.style.cssText = `background: ${paper}; color-scheme: ${dark ? "dark" : "light"}`
-        theme.textContent = dark ? "Light" : "Dark"
-        theme.onclick = () => { localStorage.kinetraceDark = !dark; paint(!dark) }
-      }
-      paint(JSON.parse(localStorage.kinetraceDark ?? matchMedia("(prefers-color-scheme: dark)").matches))
-      name.textContent = "kinetrace"
-      people.textContent = model.people
-      model.on("people", () => people.textContent = model.people)
-      bar.append(name, people, theme)
-      return bar
-    }"""

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 import pandas as pd
 import param
-from panel.custom import JSComponent
 
 import kinetrace as kt
-from kinetrace_dashboard.plots.marks import state_colour
+from kinetrace_dashboard.colours import state_colour
+from kinetrace_dashboard.parts.component import Component
 
 _MOST_ROWS, _MOST_NOTES = 300, 4
 _STYLE = """
@@ -18,6 +18,8 @@ p { margin: 4px 0 } h3 { margin: 10px 0 4px; font-size: 15px } summary { cursor:
 .finding { font-size: 18px; font-weight: 500; line-height: 1.35 } .hint { opacity: 0.75 }
 .note, .stale, .problem { padding: 5px 10px; border-radius: 3px; border-left: 4px solid #E69F00; background: #E69F0018 }
 .stale { font-weight: 600; background: #E69F0040 } .problem { border-color: #D55E00; background: #D55E0026 }
+.tip { display: block; width: 12px; font-size: 10px; line-height: 12px; text-align: center; opacity: 0.6;
+  border: 1px solid; border-radius: 50%; cursor: help }
 .chip { display: inline-block; width: 11px; height: 11px; border-radius: 50%; margin-right: 5px }
 .key { margin-right: 16px; white-space: nowrap } .tables { display: flex; flex-wrap: wrap; gap: 0 36px }
 .tables > div { max-width: 100% } .scroll { max-height: 430px; overflow: auto }
@@ -26,18 +28,12 @@ td, th { padding: 4px 16px 4px 0; text-align: left; border-bottom: 1px solid #88
 """
 
 
-class Html(JSComponent):
+class Html(Component):
     """Panel's own HTML pane sends its styles again with each new text, and in a notebook links them to a CDN."""
 
     object = param.String()
 
     _stylesheets: ClassVar[list] = [_STYLE]
-    _esm = """
-    export function render({model, el}) {
-      const show = () => el.innerHTML = model.object
-      model.on("object", show)
-      show()
-    }"""
 
 
 def pane(html: str = "", **options: Any) -> Html:

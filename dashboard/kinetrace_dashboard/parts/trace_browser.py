@@ -32,7 +32,9 @@ class TraceBrowser:
         self._window: tuple[float, float] | None = None
         self._time = models.Range1d()
         self.canvases = {name: Canvas(f"trace-{name}", self._equip) for name in ("channels", "signal")}
-        self.canvases["histogram"] = Canvas("trace-histogram", self._equip_side, sizing_mode="fixed", width=130)
+        self.canvases["histogram"] = Canvas(
+            "trace-histogram", self._equip_side, sizing_mode="fixed", width=130, height=250
+        )
         self.number = styled(pn.widgets.IntInput, value=1, start=1, width=80, margin=(4, 0))
         self.number.param.watch(lambda event: self.go((event.new or 1) - 1), "value")
         self._about = text.pane(align="center", min_width=200, styles={"flex": "1"})

@@ -84,8 +84,8 @@ class DropZone(pn.widgets.FileDropper):
         earlier = [] if alone or state.sample else list(state.sources)
         batches = [Path(path).parent for path in earlier if Path(path).is_relative_to(folder)]
         batch = batches[0] if batches else folder / "uploads" / secrets.token_hex(4)
-        paths = dict.fromkeys([*earlier, *(str(_placed(draft, batch, parts)) for draft, parts in arrived)])
-        return actions.read(state, job, list(paths), state.settings_of("load") if earlier else {})
+        paths = list(dict.fromkeys(str(_placed(draft, batch, parts)) for draft, parts in arrived))
+        return actions.read_more(state, job, paths) if earlier else actions.read(state, job, paths, {})
 
 
 def _placed(draft: Path, batch: Path, parts: list[str]) -> Path:

@@ -53,7 +53,7 @@ def with_tip(widget: Any, parameter: Any) -> Any:
     """A checkbox has no tooltip of its own, and Panel's TooltipIcon stalls a notebook's connection."""
     if not isinstance(widget, pn.widgets.Checkbox):
         return widget
-    mark = f'<span class="hint" title="{escape(parameter.doc)}">ⓘ</span>'
+    mark = f'<span class="tip" title="{escape(parameter.doc)}">?</span>'
     tip = text.pane(mark, sizing_mode=None, margin=(4, 10, 11, 4), align="end")
     return pn.Row(widget, tip, align="end", visible=widget.param.visible)
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 import kinetrace as kt
 from kinetrace.store import dataset_at
+from kinetrace_dashboard.colours import group_colour, state_colour
 from kinetrace_dashboard.plots import marks
-from kinetrace_dashboard.plots.marks import Series, caption, figure, group_colour, of_state, state_colour
+from kinetrace_dashboard.plots.marks import Series, caption, figure, of_state
 from kinetrace_dashboard.plots.states import (
     Figures,
     against_count,

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from kinetrace.store import dataset_at
 from kinetrace.words import with_interval
+from kinetrace_dashboard.colours import ACCENT, NEUTRAL, state_colour
 from kinetrace_dashboard.plots import marks
-from kinetrace_dashboard.plots.marks import ACCENT, NEUTRAL, Series, caption, figure, of_state, state_colour
+from kinetrace_dashboard.plots.marks import Series, caption, figure, of_state
 from kinetrace_dashboard.plots.states import Figures, transition_density
 
 

@@ -3,7 +3,9 @@
 Each mark is one HoloViews element, however many series it holds, which keeps plots quick to draw and to update.
 """
 
+import threading
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import holoviews as hv
@@ -12,11 +14,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
-_STATE_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#A89F00", "#7F7F7F")
-_GROUP_COLOURS = ("#8866CC", "#44AA99", "#AA4499", "#999933", "#CC6677", "#6699CC", "#A0694B", "#888888")
+from kinetrace_dashboard.colours import NEUTRAL, state_colour
+
 _PLAIN = ["dictionary"]
-NEUTRAL, ACCENT = "#7D8590", "#AA4499"
+_PLACE, _NAMED = ([hv.Dimension(name) for name in names] for names in (("x", "y"), ("series", "colour")))
+_BOUNDED = [*_NAMED, hv.Dimension("low"), hv.Dimension("high")]
+_styling = threading.Lock()  # HoloViews numbers its styles, and would give two threads the same number
 
 
 class Series(NamedTuple):
@@ -26,14 +29,6 @@ class Series(NamedTuple):
     colour: str
     low: ArrayLike = np.nan  # of y: the base of an area, or the ends of an interval
     high: ArrayLike = np.nan
-
-
-def state_colour(number: int) -> str:
-    return _STATE_COLOURS[(int(number) - 1) % len(_STATE_COLOURS)] if number else NEUTRAL
-
-
-def group_colour(index: int) -> str:
-    return _GROUP_COLOURS[index % len(_GROUP_COLOURS)]
 
 
 def of_state(number: int, x: ArrayLike, y: ArrayLike, *ends: ArrayLike) -> Series:
@@ -46,8 +41,11 @@ def caption(values: xr.DataArray | xr.Variable, name: str | None = None) -> str:
     return str(name if units == "1" else f"{name} ({units})")
 
 
-def _styled(element: Any, **options: Any) -> Any:
-    return element.opts(backend="bokeh", **options)
+@cache
+def _styled(kind: type, **style: Any) -> Any:
+    """An empty element with this style. Marks take its `id`, which is several times quicker than styling each."""
+    with _styling:
+        return kind([]).opts(backend="bokeh", **style)
 
 
 def _paths(series: Iterable[Series]) -> list[dict[str, Any]]:
@@ -64,9 +62,9 @@ def _stacked(series: Sequence[Series]) -> dict[str, NDArray]:
 
 
 def lines(series: Iterable[Series], label: str = "", dashed: bool = False, width: float = 2) -> hv.Contours:
-    element = hv.Contours(_paths(series), vdims=["series", "colour"], label=label)
     dash = "dashed" if dashed else "solid"
-    return _styled(element, color="colour", line_width=width, line_dash=dash, show_legend=bool(label))
+    like = _styled(hv.Contours, color="colour", line_width=width, line_dash=dash, show_legend=bool(label))
+    return hv.Contours(_paths(series), _PLACE, _NAMED, label=label, id=like.id)
 
 
 def histograms(series: Iterable[Series], label: str = "") -> hv.Polygons:
@@ -81,13 +79,13 @@ def histograms(series: Iterable[Series], label: str = "") -> hv.Polygons:
 
 
 def areas(series: Iterable[Series], label: str = "") -> hv.Polygons:
-    element = hv.Polygons(_paths(series), vdims=["series", "colour"], label=label)
-    return _styled(element, color="colour", line_color="colour", fill_alpha=0.45, show_legend=bool(label))
+    like = _styled(hv.Polygons, color="colour", line_color="colour", fill_alpha=0.45, show_legend=bool(label))
+    return hv.Polygons(_paths(series), _PLACE, _NAMED, label=label, id=like.id)
 
 
 def points(series: Sequence[Series], label: str = "", size: float = 8, marker: str = "circle") -> hv.Points:
-    element = hv.Points(_stacked(series), vdims=["series", "colour", "low", "high"], label=label, datatype=_PLAIN)
-    return _styled(element, color="colour", size=size, marker=marker, show_legend=bool(label))
+    like = _styled(hv.Points, color="colour", size=size, marker=marker, show_legend=bool(label))
+    return hv.Points(_stacked(series), _PLACE, _BOUNDED, label=label, datatype=_PLAIN, id=like.id)
 
 
 def intervals(series: Sequence[Series]) -> hv.Segments:
@@ -95,24 +93,25 @@ def intervals(series: Sequence[Series]) -> hv.Segments:
     data = _stacked(series)
     data = {name: column[np.isfinite(data["low"] + data["high"])] for name, column in data.items()}
     columns = (data["x"], data["low"], data["x"], data["high"], data["colour"])
-    return _styled(
-        hv.Segments(columns, ["x", "y", "x1", "y1"], "colour", datatype=_PLAIN), color="colour", line_width=2
-    )
+    like = _styled(hv.Segments, color="colour", line_width=2)
+    return hv.Segments(columns, ["x", "y", "x1", "y1"], "colour", datatype=_PLAIN, id=like.id)
 
 
 def texts(series: Sequence[Series], size: int = 10, baseline: str = "middle") -> hv.Labels:
     """Each series' name, written at its place."""
-    element = hv.Labels(_stacked(series), vdims=["series", "colour"], datatype=_PLAIN)
-    return _styled(element, text_color="colour", text_font_size=f"{size}pt", text_baseline=baseline)
+    like = _styled(hv.Labels, text_color="colour", text_font_size=f"{size}pt", text_baseline=baseline)
+    return hv.Labels(_stacked(series), _PLACE, _NAMED, datatype=_PLAIN, id=like.id)
 
 
 def heat(x: ArrayLike, y: ArrayLike, counts: NDArray, name: str) -> hv.Image:
     """counts is (x, y). Colours follow the square root, so that rare events show, and empty cells stay clear."""
-    element = hv.Image((x, y, np.where(counts > 0, np.sqrt(counts), np.nan).T), vdims=f"√{name}", rtol=0.01)
-    return _styled(element, cmap="viridis", clim=(0, np.sqrt(max(counts.max(), 1))), colorbar=False)
+    roots, like = np.where(counts > 0, np.sqrt(counts), np.nan), _styled(hv.Image, cmap="viridis", colorbar=False)
+    colours = hv.Dimension(f"√{name}", range=(0, np.sqrt(max(counts.max(), 1))))
+    return hv.Image((x, y, roots.T), _PLACE, colours, rtol=0.01, id=like.id)
 
 
 def figure(title: str, x: str, y: str, *marks: Any, **options: Any) -> hv.Overlay:
     """Marks on one pair of axes. `options` are HoloViews' own, such as `logy` or `yticks`."""
-    defaults = {"responsive": True, "height": 270, "legend_position": "top_right", "padding": 0.04}
-    return _styled(hv.Overlay(marks), title=title, xlabel=x, ylabel=y, **defaults | options)
+    options = {"responsive": True, "height": 270, "legend_position": "top_right", "padding": 0.04} | options
+    with _styling:
+        return hv.Overlay(marks).opts(backend="bokeh", title=title, xlabel=x, ylabel=y, **options)

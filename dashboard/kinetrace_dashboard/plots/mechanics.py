@@ -6,8 +6,9 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import dataset_at
+from kinetrace_dashboard.colours import NEUTRAL
 from kinetrace_dashboard.plots import marks
-from kinetrace_dashboard.plots.marks import NEUTRAL, Series, caption, figure, of_state
+from kinetrace_dashboard.plots.marks import Series, caption, figure, of_state
 from kinetrace_dashboard.plots.states import Figures, per_trace_figures
 
 

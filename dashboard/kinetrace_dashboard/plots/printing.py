@@ -11,6 +11,8 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
+from kinetrace.io.export import as_csv
+
 _MARKERS = {"circle": "o", "triangle": "^", "x": "x"}
 _SETTINGS: Any = {"font.size": 8, "svg.fonttype": "none", "svg.hashsalt": "kinetrace"}
 _settings_lock = threading.Lock()  # Matplotlib's settings are global
@@ -18,6 +20,11 @@ _settings_lock = threading.Lock()  # Matplotlib's settings are global
 
 def options_of(plot: Any, group: str) -> dict[str, Any]:
     return dict(hv.Store.lookup_options("bokeh", plot, group, defaults=False).kwargs)
+
+
+def as_file(plot: hv.Overlay, kind: str) -> bytes:
+    """An image, or for "csv" its numbers."""
+    return as_csv(numbers(plot)) if kind == "csv" else as_image(plot, kind)
 
 
 def as_image(plot: hv.Overlay, format: str = "svg") -> bytes:

@@ -8,8 +8,9 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import dataset_at
+from kinetrace_dashboard.colours import ACCENT, NEUTRAL, state_colour
 from kinetrace_dashboard.plots import marks
-from kinetrace_dashboard.plots.marks import ACCENT, NEUTRAL, Series, caption, figure, of_state
+from kinetrace_dashboard.plots.marks import Series, caption, figure, of_state
 
 Figures = dict[str, hv.Overlay]
 
@@ -67,8 +68,7 @@ def state_histograms(node: xr.Dataset, title: str = "Frames in each state") -> h
     x, counts = node["bin"].values, node["histogram"].values
     series = [of_state(k + 1, x, column) for k, column in enumerate(counts.T)]
     numbers = [
-        Series(x[column.argmax()], column.max(), str(k + 1), marks.state_colour(k + 1))
-        for k, column in enumerate(counts.T)
+        Series(x[column.argmax()], column.max(), str(k + 1), state_colour(k + 1)) for k, column in enumerate(counts.T)
     ]
     shapes = marks.histograms(series), marks.texts(numbers, 11, "bottom")
     return figure(title, caption(node["bin"]), "frames", *shapes, ylim=(0, 1.12 * max(counts.max(), 1)))

@@ -5,8 +5,9 @@ import numpy as np
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace_dashboard.colours import ACCENT, NEUTRAL
 from kinetrace_dashboard.plots import marks
-from kinetrace_dashboard.plots.marks import ACCENT, NEUTRAL, Series, caption, figure, of_state
+from kinetrace_dashboard.plots.marks import Series, caption, figure, of_state
 from kinetrace_dashboard.plots.states import Figures
 
 _CHANNELS = {"donor": "#2E9E8F", "acceptor": "#D1497F", "x_filtered": "#2E9E8F", "y_filtered": "#D1497F"}

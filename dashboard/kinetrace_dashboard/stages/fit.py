@@ -15,7 +15,7 @@ from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.browser_side import Chooser
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.parts.widgets import Fold, button
-from kinetrace_dashboard.stages.base import Analysis
+from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.state import State
 
 
@@ -89,12 +89,15 @@ class Fit(Analysis):
         default = self.session.state.chosen_states if current else int(result["fit"].attrs["recommended"])
         return int(self.chooser.among(dataset_at(result, "fit")["n_states"].values.tolist(), default))
 
+    def others(self, result: xr.DataTree, selection: int) -> list[int]:
+        return sorted(dataset_at(result, "fit")["n_states"].values.tolist(), key=lambda size: abs(size - selection))[1:]
+
     def figures(self, result: xr.DataTree, selection: int) -> plots.Figures:
         return plots.fit_figures(result, selection)
 
-    def so_far(self, partial: xr.DataTree) -> str:
-        latest = int(dataset_at(partial, "fit")["n_states"][-1])
-        found = kt.summary.tables_of(partial, "fit", latest)
+    def so_far(self, finished: xr.DataTree) -> str:
+        latest = int(dataset_at(finished, "fit")["n_states"][-1])
+        found = kt.summary.tables_of(finished, "fit", latest)
         tables = {"Finished so far": found["evidence"], f"The fit with {plural(latest, 'state')}": found["states"]}
         return text.paragraph("Fitting…", "finding") + text.tables(tables)
 
@@ -103,7 +106,7 @@ class Fit(Analysis):
 
     def also(self, result: xr.DataTree | None, selection: int) -> None:
         state = self.session.state
-        self.fold.view.visible = state.kind in EachTrace.kinds
+        self.fold.view.visible = state.kind in ("fret", "force")
         if self.each.view.objects:
             self.each.update()
         elif state.has("per_trace") and self.fold.view.visible:
@@ -125,7 +128,6 @@ def fitted_traces(result: xr.DataTree | None) -> np.ndarray | None:
 
 class EachTrace(Analysis):
     title, step, verb = "Each trace", "per_trace", "Fit each trace"
-    kinds = ("fret", "force")
     invitation = "Fit every trace alone, as vbFRET does, to see how many states each one shows."
 
     most = param.Integer(5, bounds=(1, 12), label="Most states", doc="Each trace is fitted with 1 to this many states.")

@@ -14,7 +14,7 @@ from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.browser_side import Chooser
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
-from kinetrace_dashboard.stages.base import Analysis
+from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.stages.kinetics import exposure_of, exposure_setting
 from kinetrace_dashboard.state import State
 

@@ -11,7 +11,7 @@ from kinetrace.store import dataset_at
 from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.parts.widgets import button
-from kinetrace_dashboard.stages.base import Analysis
+from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.stages.fit import fitted_traces
 from kinetrace_dashboard.state import State
 
@@ -56,7 +56,6 @@ class Rates(Analysis):
 
 class Blur(Analysis):
     title, step, verb = "Blur", "blur", "Test and clean"
-    kinds = ("fret", "force")
     invitation = (
         "Is a brief middle state real, or only camera blur? Test it, and see the fit once blur is cleaned away."
     )

@@ -18,7 +18,13 @@ Edit = Callable[[dict[str, Any]], None]
 
 
 def _tabulator(**options: Any) -> pn.widgets.Tabulator:
-    defaults = {"show_index": False, "pagination": "remote", "page_size": 10, "sizing_mode": "stretch_width"}
+    defaults = {
+        "show_index": False,
+        "layout": "fit_columns",
+        "pagination": "remote",
+        "page_size": 10,
+        "sizing_mode": "stretch_width",
+    }
     return pn.widgets.Tabulator(pd.DataFrame(), theme="simple", stylesheets=[_COMPACT], **defaults | options)
 
 
@@ -68,6 +74,7 @@ class TraceTable:
             self.grid.param.update(
                 value=table,
                 text_align=dict.fromkeys(table.columns, "left"),
+                widths={"trace": 75, "kept": 70, "frames": 90},
                 header_filters=filters,
                 editors={name: None for name in table.columns if name not in ("condition", "kept")},
                 formatters=decimals | {"kept": {"type": "tickCross"}},
@@ -98,7 +105,7 @@ class Reading:
         self.grid: pn.widgets.Tabulator | None = None
 
     def contents(self) -> list[Any]:
-        self.grid, small = _tabulator(disabled=True, selectable=False), {"width": 170}
+        self.grid, small = _tabulator(layout="fit_data_table", disabled=True, selectable=False), {"width": 170}
         self.file = styled(pn.widgets.Select, label="Correct", options=[_ALL], **small | {"width": 260})
         choices = {"format": list(FORMATS), "time_unit": ["s", "ms", "us", "min"], "kind": ["fret", "force", "tpm"]}
         self.choices = {

@@ -15,14 +15,13 @@ from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.parts.widgets import button, styled
-from kinetrace_dashboard.stages.base import Analysis
+from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.stages.fit import fitted_traces
 from kinetrace_dashboard.state import State
 
 
 class Posterior(Analysis):
     title, step, verb = "Posterior", "posterior", "Sample"
-    kinds = ("force",)
     invitation = "Sample the posterior, for Bayesian intervals on every state and transition."
     table_titles: ClassVar = {"posterior": "Posterior means, with 95 % intervals", "more_data": "With more data"}
 
@@ -50,7 +49,6 @@ class Posterior(Analysis):
 
 class Beads(Analysis):
     title, step, verb = "Beads", "factorial", "Analyse the beads"
-    kinds = ("tpm",)
     invitation = (
         "Find each bead's states, tell genuine ones from sticking and tracking errors, and get the rates between the "
         "genuine ones. A recording named like “bead1_cal” calibrates “bead1”."

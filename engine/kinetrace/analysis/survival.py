@@ -13,7 +13,7 @@ from kinetrace.inference.kinetics import Rates
 from kinetrace.inference.layout import first_state, point_weights, transitions
 from kinetrace.inference.steps import Steps, block_sums
 from kinetrace.kernels.jumps import expose
-from kinetrace.simulate import tethered_motion
+from kinetrace.simulation import tethered_motion
 from kinetrace.traces import variable
 
 _POINTS = 80

@@ -1,0 +1,114 @@
+// The browser's half of each component in `browser_side.py`, `frame.py` and `text.py`, by its class name.
+
+const make = (tag, properties = {}, ...children) => {
+  const element = Object.assign(document.createElement(tag), properties)
+  element.append(...children)
+  return element
+}
+
+// Calls `show` now, and whenever one of the named params changes.
+const follow = (model, names, show) => {
+  names.forEach(name => model.on(name, show))
+  show()
+}
+
+function Html({model, el}) {
+  follow(model, ["object"], () => el.innerHTML = model.object)
+}
+
+function TabBar({model}) {
+  const bar = make("div", {role: "tablist"})
+  const mark = () => [...bar.children].forEach(tab => tab.ariaSelected = tab.textContent == model.active)
+  model.on("active", mark)
+  follow(model, ["titles"], () => {
+    bar.replaceChildren(...model.titles.map(title =>
+      make("button", {role: "tab", onclick: () => model.active = title}, title)))
+    mark()
+  })
+  return bar
+}
+
+function Header({model}) {
+  const people = make("span"), theme = make("button")
+  const paint = dark => {
+    const [paper, ink] = dark ? ["#16191D", "#E3E6EA"] : ["white", "#1D2329"]
+    document.body.style.cssText = `background: ${paper}; color: ${ink}; --design-background-color: ${paper};
+      --design-background-text-color: ${ink}; --design-surface-text-color: ${ink};
+      --bokeh-base-font: system-ui, sans-serif`
+    document.documentElement.style.cssText = `background: ${paper}; color-scheme: ${dark ? "dark" : "light"}`
+    theme.textContent = dark ? "Light" : "Dark"
+    theme.onclick = () => { localStorage.kinetraceDark = !dark; paint(!dark) }
+  }
+  paint(JSON.parse(localStorage.kinetraceDark ?? matchMedia("(prefers-color-scheme: dark)").matches))
+  follow(model, ["people"], () => people.textContent = model.people)
+  return make("header", {}, make("b", {}, "kinetrace"), people, theme)
+}
+
+function Downloads({model}) {
+  const said = make("span")
+  const buttons = model.labels.map(label => make("button", {title: "Download", onclick: event => {
+    event.target.disabled = true
+    said.textContent = ""
+    model.send_msg(label)
+  }}, label))
+  model.on("msg:custom", ({label, name, content, problem}) => {
+    buttons[model.labels.indexOf(label)].disabled = false
+    if (problem) { said.textContent = problem; return }
+    const bytes = content.map(part => Uint8Array.from(atob(part), letter => letter.charCodeAt(0)))
+    const href = URL.createObjectURL(new Blob(bytes))
+    make("a", {href, download: name}).click()
+    setTimeout(() => URL.revokeObjectURL(href), 60000)
+  })
+  return make("div", {}, ...buttons, said)
+}
+
+function Caption({model}) {
+  const legend = make("div", {className: "legend"})
+  follow(model, ["legend"], () => legend.replaceChildren(...model.legend.map(([label, mark, colour]) =>
+    make("span", {}, make("i", {className: mark, style: `color: ${colour}`}), label))))
+  return make("footer", {}, legend, Downloads({model}))
+}
+
+function Chooser({model}) {
+  const row = make("div", {className: "choices"})
+  follow(model, ["labels", "shown"], () => row.replaceChildren(`${model.label} `, ...model.labels.map(label =>
+    make("button", {ariaPressed: label == model.shown, onclick: () => model.send_msg(label)}, label))))
+  return row
+}
+
+function Copyable({model}) {
+  const box = make("textarea", {readOnly: true, ariaLabel: model.label})
+  const button = make("button", {onclick: () => {
+    box.select()
+    navigator.clipboard ? navigator.clipboard.writeText(box.value) : document.execCommand("copy")
+    button.textContent = "Copied"
+    setTimeout(() => button.textContent = model.label, 1500)
+  }}, model.label)
+  follow(model, ["text"], () => {
+    box.value = (model.address ? location.origin + location.pathname : "") + model.text
+    box.rows = Math.min(box.value.split("\n").length, 16)
+  })
+  return make("div", {}, box, button)
+}
+
+function Keys({model}) {
+  const line = make("div", {tabIndex: 0, style: "font: 12px system-ui, sans-serif; opacity: 0.75"}, model.text)
+  const pressed = event => {
+    const typing = event.composedPath().some(own => own.matches?.(
+      "textarea, select, input:not([type=checkbox]), [role=combobox], [role=listbox], [role=tab], [role=slider]"))
+    const box = line.getBoundingClientRect()
+    const seen = line.checkVisibility({visibilityProperty: true}) && box.bottom > -450 && box.top < innerHeight
+    const key = event.key.length == 1 ? event.key.toLowerCase() : event.key
+    if (typing || !seen || event.ctrlKey || event.metaKey || event.altKey || !model.keys.includes(key)) return
+    event.preventDefault()
+    event.stopPropagation()
+    model.send_msg(key)
+  }
+  const target = model.everywhere ? document : line
+  target.addEventListener("keydown", pressed)
+  model.on("remove", () => target.removeEventListener("keydown", pressed))
+  return line
+}
+
+const components = {Html, TabBar, Header, Downloads, Caption, Chooser, Copyable, Keys}
+export default Object.fromEntries(Object.entries(components).map(([name, render]) => [name, {render}]))
