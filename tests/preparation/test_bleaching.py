@@ -166,6 +166,17 @@ def test_empty_spots_and_lone_donors_are_rejected():
     assert run(noisy(values)).rejected.values[:2].tolist() == ["no light", "no acceptor"]
 
 
+@pytest.mark.parametrize(("dyes", "leakage"), [(BOTH, 0), (BOTH, 0.05), (BOTH, 0.15), (DONOR, 0), ({}, 0)])
+@pytest.mark.parametrize("share", [0.2, 0.6])
+def test_a_crowd_of_lone_donors_is_no_state(dyes, leakage, share):
+    values, truth = light(n_traces=80, **dyes)
+    lone = np.arange(80) < 80 * share
+    values[lone] = values[lone].sum(-1, keepdims=True) * [1, 0]
+    prepared = run(noisy(values + values[..., :1] * [0, leakage]))
+    assert not prepared.keep[lone].any()
+    assert hits(prepared.isel(trace=~lone), truth[~lone]) >= 0.95
+
+
 def test_bleaching_can_be_turned_off():
     prepared = run(noisy(light(n_traces=10, **ACCEPTOR)[0]), bleaching=False)
     assert (prepared.stop == FRAMES).all()

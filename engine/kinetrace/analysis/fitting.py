@@ -84,6 +84,13 @@ def data_notes(steps: Steps, traces: xr.Dataset) -> list[str]:
         notes.append(f"{plural(empty, 'trace')} held no usable frames and took no part.")
     if steps.time_unit != "s":
         notes.append("The frame time is not known for every trace, so times are in frames and rates are per frame.")
+    if steps.kind == "fret" and (
+        wild := int((np.abs(steps.data - (0.5 - steps.centre) / steps.scale) > 1.5 / abs(steps.scale)).sum())
+    ):
+        notes.append(
+            f"The efficiency is below −1 or above 2 in {plural(wild, 'frame')}, which can distort a fit. "
+            "Preparing the traces masks such values."
+        )
     if steps.jitter:
         notes.append(
             "Many frames have exactly the same value, as with few photons per frame or a clipped signal. "

@@ -21,7 +21,7 @@ from kinetrace.analysis.verdicts import penalty
 from kinetrace.errors import InputError
 from kinetrace.inference.chain import Chain
 from kinetrace.inference.ensemble import Model
-from kinetrace.inference.kinetics import Rates
+from kinetrace.inference.kinetics import RateProblem, Rates
 from kinetrace.inference.layout import Conjugate, emission
 from kinetrace.inference.likelihood_fit import Z95
 from kinetrace.inference.mixture import Mixer, Mixture, fraction_errors
@@ -74,7 +74,7 @@ def find_subpopulations(
         counts = [count for count in counts if count <= len(steps)]
     runner.report(0.0, "Aligning the molecules")
     problem = rate_problem(node, traces, runner)
-    overall, nodes = problem.overall(share), {}
+    overall, nodes, found = problem.overall(share), {}, dict[int, list[Rates]]()
     mixer, chain, rng = (
         Mixer(problem.model, member, Priors(steps).bounds(size), runner),
         Chain(steps),
@@ -91,7 +91,7 @@ def find_subpopulations(
             continue
         final, priors = (mixture, mixture.priors[None]) if shared else _per_condition(mixer, steps, mixture)
         weights = list(final.membership.T + 1e-12)
-        each = in_threads(lambda own: problem.solve_like(overall, own, memberships=True), weights)
+        each = found[count] = in_threads(lambda own: problem.solve_like(overall, own, memberships=True), weights)
         nodes[count] = _node(final, priors, each, names, member, steps, traces)
         if not shared:
             by_condition = [own * (member == c) for c in range(len(names)) for own in weights]
@@ -99,7 +99,8 @@ def find_subpopulations(
             rate = np.stack([rates.rate for rates in each], 1).reshape(3, len(names), count, size, size)
             dims, unit = ["condition", "population", *PAIR], nodes[count]["rate"].attrs["units"]
             nodes[count].update(with_bounds("condition_rate", dims, rate, "rate in the condition", unit))
-    best, reason = _recommend(nodes, size, len(steps), len(names), shared)
+    alike = _alike_in_rates(problem, overall, found, nodes, member) if len(nodes) > 1 else set()
+    best, reason = _recommend(nodes, alike, size, len(steps), len(names), shared)
     settings = {"states": size, "populations": counts, "shared": shared, "exposure": exposure, "seed": seed}
     overview = xr.Dataset(
         {"elbo": variable("n_populations", [own.attrs["elbo"] for own in nodes.values()], "evidence (ELBO)", "nats")},
@@ -197,12 +198,32 @@ def _fractions(mixture: Mixture, member: NDArray, size: int) -> NDArray:
     return np.clip([p, *((centre + sign * reach) / (1 + Z95**2 / sure) for sign in (-1, 1))], 0, 1)
 
 
-def _recommend(nodes: dict[int, xr.Dataset], size: int, traces: int, conditions: int, shared: bool) -> tuple[int, str]:
+def _alike_in_rates(
+    problem: RateProblem, overall: Rates, found: dict[int, list[Rates]], nodes: dict[int, xr.Dataset], member: NDArray
+) -> set[int]:
+    """The mixtures that do no better than a smaller one under the exposure model.
+
+    How a molecule's blurred frames are assigned depends on its levels, so frame to frame like molecules can differ.
+    """
+    each = problem.under_each(overall, [own for groups in found.values() for own in groups])
+    if each is None:
+        return set()
+    size, score = len(overall.visited), {}
+    for count, own in zip(found, np.split(each, np.cumsum(list(found))[:-1]), strict=True):
+        fractions = nodes[count]["fraction"].values
+        fit = np.logaddexp.reduce(own + np.log(fractions[member].T + 1e-12)).sum()
+        score[count] = fit - penalty(count * (size**2 - size + len(fractions)), len(member))
+    return {count for count in score if any(score[fewer] >= score[count] for fewer in score if fewer < count)}
+
+
+def _recommend(
+    nodes: dict[int, xr.Dataset], alike: set[int], size: int, traces: int, conditions: int, shared: bool
+) -> tuple[int, str]:
     numbers = size**2 * (1 if shared else conditions) + conditions
     score = {m: node.attrs["elbo"] - penalty(m * numbers, traces) for m, node in nodes.items()}
     members = {m: np.nansum(node["membership"].values, 0) for m, node in nodes.items()}
     sound = [m for m in nodes if m == 1 or members[m].min() >= max(_FEWEST_TRACES, _LEAST_SHARE * traces)]
-    best = max(sound, key=score.__getitem__) if sound else min(nodes)
+    best = max(set(sound) - alike or {min(nodes)}, key=score.__getitem__)
     smaller, larger = [m for m in nodes if m < best], [m for m in nodes if m > best]
     text = "1 population: the molecules look alike."
     if best > 1:
@@ -213,5 +234,10 @@ def _recommend(nodes: dict[int, xr.Dataset], size: int, traces: int, conditions:
     if not larger:
         return best, f"{text} No larger number was tried."
     if score[larger[0]] > score[best]:
-        return best, f"{text} With {larger[0]}, one holds too few molecules to count."
+        why = (
+            "they differ no more than camera blur explains"
+            if larger[0] in sound
+            else "one holds too few molecules to count"
+        )
+        return best, f"{text} With {larger[0]}, {why}."
     return best, f"{text} With {larger[0]} the evidence gains no more than chance would give."

@@ -69,7 +69,7 @@ def _alike(node: xr.Dataset, dwell: NDArray, brief: NDArray, i: int, j: int) -> 
     common = both.sum() > 0.25 * np.isfinite(node["stat_entropy"].values).sum()
     if common and np.ptp(level) > 0.45 * np.ptp(node["level"].values) and (within > 0).mean() > 0.9:
         spread = np.zeros(2)
-    return bool(np.ptp(level) < 2 * np.sqrt(np.mean(spread**2) + np.mean(noise**2) / frames))
+    return bool(np.ptp(level) < 2 * np.sqrt(np.max(spread**2) + np.mean(noise**2) / frames))
 
 
 def penalty(hyperparameters: float, n_traces: int) -> float:
@@ -89,7 +89,16 @@ def recommend(nodes: Mapping[int, xr.Dataset], n_traces: int, learned: bool) -> 
         hidden = set(faults[k]) == {"outlier"} and "outlier" in faults.get(real, []) and score[k] > score[best]
         if hidden and real > best - len(faults[best]):
             best = k
-    return best, _reason(nodes, faults, best)
+    return best, _reason(nodes, faults, best) + _doubt(faults, score, best)
+
+
+def _doubt(faults: Mapping[int, list[str]], score: Mapping[int, float], best: int) -> str:
+    """A state whose level differs widely between molecules may stand for several, which only a larger fit shows."""
+    real = {k: k - len(faults[k]) for k in faults if score[k] >= score[best]}
+    rival = max(sorted(real), key=real.__getitem__)
+    if real[rival] == real[best]:
+        return ""
+    return f" The count is uncertain: in the fit with {rival}, {real[rival]} states look real."
 
 
 def _reason(nodes: Mapping[int, xr.Dataset], faults: Mapping[int, list[str]], best: int) -> str:

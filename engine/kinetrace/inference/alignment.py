@@ -25,6 +25,10 @@ def aligned(steps: Steps, model: Model, runner: Runner) -> Steps:
         return steps
     common, seen = model.typical()[0], emission(model.stats)[:, 0]
     offset = model.posterior().m - common
+    # A molecule whose state was taken by wild values starts unmoved. One that lies far off as a whole stays as found.
+    usual = (model.say() > 0).all(1)
+    lost = ~usual & _crowded(common, offset)
+    offset[lost], usual = 0, usual | lost
     moved = _shifted(steps, common, offset, seen)
     problem = RateProblem(moved, model, runner)
     whole, task = problem.task(np.ones(len(steps))), problem.task(problem.sample(_SAMPLE_STEPS))
@@ -41,7 +45,7 @@ def aligned(steps: Steps, model: Model, runner: Runner) -> Steps:
         slope, curvature = (above - below) / (2 * step[k]), (2 * middle - above - below) / step[k] ** 2
         typical = max(curvature.sum(), 0) * seen[:, k] / seen[:, k].sum()
         precision = np.maximum(curvature, 0.5 * typical) + 1e-9
-        offset[:, k] = _shrunk(offset[:, k] + slope / precision, precision, step[k])
+        offset[usual, k] = _shrunk((offset[:, k] + slope / precision)[usual], precision[usual], step[k])
     return _shifted(steps, fitted.level, offset, seen)
 
 
@@ -54,13 +58,18 @@ def _shrunk(values: NDArray, precision: NDArray, scale: float) -> NDArray:
     return spreads[best] * weights[best] * deviations[best]
 
 
+def _crowded(common: NDArray, offset: NDArray) -> NDArray:
+    """(N,): whether a molecule's levels crowd, cross or gape. It moves as a whole, or its noise would stretch."""
+    order = np.argsort(common)
+    own, usual = np.diff((common + offset)[:, order]), np.diff(common[order])
+    return ((own <= 0.5 * usual) | (own >= 2 * usual)).any(1)
+
+
 def _shifted(steps: Steps, common: NDArray, offset: NDArray, seen: NDArray) -> Steps:
     """Each trace moved by minus its offset (N, K) at each level, and in proportion between them."""
     order = np.argsort(common)
     common, offset, seen = common[order], offset[:, order], seen[:, order]
-    own = common + offset
-    # Levels that crowd or cross in one molecule would stretch its noise, so such a molecule moves as a whole.
-    crowded = ((np.diff(own) <= 0.5 * np.diff(common)) | (np.diff(own) >= 2 * np.diff(common))).any(1)
+    own, crowded = common + offset, _crowded(common, offset)
     whole, data = np.average(offset, 1, seen + 1e-9), steps.data.copy()
     for n, values in enumerate(np.split(data[:, 0], steps.edges[1:-1])):
         values -= whole[n] if crowded[n] else np.interp(values, own[n], offset[n])

@@ -1,6 +1,7 @@
 """Variational Bayes on many traces under one prior, which empirical Bayes also learns."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from kinetrace.inference.layout import Conjugate, emission_parts, selected, stat
 from kinetrace.kernels.conjugate import evidence, expectations
 from kinetrace.kernels.hyper import improve
 from kinetrace.running import Runner
+
+_WILD = 4.0  # times as far from the median as noise and the spread of nine in ten molecules reach together
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,16 @@ class Model:
 
     def typical(self) -> tuple[NDArray, NDArray]:
         """Each state's level and variance over the molecules that show it."""
-        posterior, (n, _, _, uu) = self.posterior(), emission_parts(self.stats)
-        known = uu / posterior.beta + 1e-12
-        return np.average(posterior.m, 0, known), 1 / np.average(1 / posterior.variance, 0, n + 1e-12)
+        posterior, seen = self.posterior(), emission_parts(self.stats)[0]
+        return np.average(posterior.m, 0, self.say()), 1 / np.average(1 / posterior.variance, 0, seen + 1e-12)
+
+    def say(self) -> NDArray:
+        """(owners, K): each molecule's weight in a state's level. It has none where wild values have taken the state."""
+        posterior = self.posterior()
+        known = emission_parts(self.stats)[3] / posterior.beta + 1e-12
+        quantile = partial(np.quantile, axis=0, method="inverted_cdf", weights=known)
+        away = np.abs(posterior.m - quantile(posterior.m, 0.5))
+        return known * (away <= _WILD * (quantile(away, 0.9) + np.sqrt(quantile(posterior.variance, 0.5))))
 
     def reordered(self, order: NDArray | list[int]) -> "Model":
         return replace(self, prior=selected(self.prior, order), stats=selected(self.stats, order))

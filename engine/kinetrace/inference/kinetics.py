@@ -1,5 +1,6 @@
 """Rates for the states of a fit, from all traces or a weighted few, with their intervals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from kinetrace.inference.ensemble import Model
 from kinetrace.inference.exposure import BlockLikelihood, CameraLikelihood, Kinetics, Likelihood
-from kinetrace.inference.layout import emission, emission_parts, first_state, selected, states_in, transitions
+from kinetrace.inference.layout import emission, first_state, selected, states_in, transitions
 from kinetrace.inference.likelihood_fit import Z95, Estimate, Objective, Scheme
 from kinetrace.inference.steps import Steps
 from kinetrace.markov import equilibrium, free_energy
@@ -160,6 +161,15 @@ class RateProblem:
         estimate = task.fitted(task.guess)
         return self._summary(estimate, task.objective.covariance(estimate, memberships), weights, task)
 
+    def under_each(self, overall: Rates, groups: Sequence[Rates]) -> NDArray | None:
+        """(groups, N): each trace's log-likelihood under each group's rates, with all else common. None for beads."""
+        task = self.task(np.ones(len(self.steps)), overall)
+        if not isinstance(likelihood := task.objective.likelihood, CameraLikelihood):
+            return None
+        common, inner = task.fitted(task.guess, tolerance=0.1).model, np.ix_(task.visited, task.visited)
+        rates = [np.nan_to_num(own.rate[0][inner]) * task.unit + 1e-6 * common.rates for own in groups]
+        return np.array([likelihood.each(replace(common, rates=own)) for own in rates])
+
     def sample(self, steps: int) -> NDArray:
         """Weights of 0 and 1 that pick traces at random, with about this many steps in all."""
         order, weights = np.random.default_rng(0).permutation(len(self.steps)), np.zeros(len(self.steps))
@@ -223,8 +233,8 @@ class RateProblem:
     def _between_molecules(self, weights: NDArray) -> tuple[NDArray, NDArray]:
         """What aligning the molecules took away: how far these ones' levels lie from everyone's, and its error."""
         steps, posterior = self.steps, self.model.posterior()
-        (n, _, _, uu), (level, variance) = emission_parts(self.model.stats), self.model.typical()
-        known = weights[:, None] * (uu / posterior.beta + 1e-12)
+        n, (level, variance) = emission(self.model.stats)[:, 0], self.model.typical()
+        known = weights[:, None] * (self.model.say() + 1e-15)
         offsets = steps.height(posterior.m, posterior.variance) - steps.height(level, variance)
         mean = np.average(offsets, 0, known)
         error = np.sqrt(np.average((offsets - mean) ** 2, 0, known) / np.maximum(known.sum(0) - 1, 1))

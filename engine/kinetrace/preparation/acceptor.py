@@ -58,6 +58,7 @@ class _Model:
     first: NDArray
     bleached: NDArray
     hazard: float
+    lone: float = 0.0  # the share of molecules that never had an acceptor
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class _Counts:
     dead: NDArray
     first: NDArray
     log_likelihood: float
+    traces: int
 
 
 def find_bleaching(
@@ -186,12 +188,17 @@ def _maximise(counts: _Counts, allowed: NDArray) -> _Model:
     usual = (counts.exits.sum() + 1) / (frames + 20)
     # A level that could be a donor alone is live only as far as molecules are seen to leave it.
     entry = np.where(allowed, np.minimum(counts.entries, counts.exits), np.maximum(counts.entries, counts.exits))
-    entry, first = entry + 0.5 * _EVEN, counts.first + counts.live / frames + 0.5 * _EVEN
+    # So is one that molecules begin at, if it is zero or acceptors are seen to bleach to it.
+    dark = allowed & ((LEVELS < 0.04) | (counts.events @ _NEAR > np.maximum(counts.exits @ _NEAR, 0.5)))
+    first = np.where(dark, np.minimum(counts.first, counts.exits), counts.first)
+    lone = min(1 - first.sum() / counts.traces, 0.8)
+    entry, first = entry + 0.5 * _EVEN, first + counts.live / frames + 0.5 * _EVEN
     leave = (counts.exits @ _NEAR + 0.5) / (counts.live @ _NEAR + 0.5 / usual)
     bleached = (0.8 * counts.events + 0.2 * counts.events @ _NEAR + 0.5 * _bell(0.0, 0.02)) * allowed
     bleached[bleached < 1e-9] = 0  # spares the kernel slow arithmetic on denormal numbers
     hazard = min((counts.events[allowed].sum() + 0.5) / (frames + 100), 0.2)
-    return _Model(entry / entry.sum(), np.minimum(leave, 0.9), first / first.sum(), bleached / bleached.sum(), hazard)
+    entry, first, bleached = (shares / shares.sum() for shares in (entry, first, bleached))
+    return _Model(entry, np.minimum(leave, 0.9), first, bleached, hazard, lone)
 
 
 def _likeliest_stop(bleached: NDArray) -> int:
@@ -211,20 +218,20 @@ def _expect_all(sample: list[_Series], model: _Model) -> _Counts:
         live, dead = sums[2], sums[4]
         if live.sum() < 2 or live @ LEVELS / live.sum() < dead @ LEVELS / (dead.sum() + 1e-12) + 0.06:
             sums[3] = 0
-    return _counts(np.sum([sums for sums, _ in passes], axis=0), sum(value for _, value in passes))
+    return _counts(np.sum([sums for sums, _ in passes], axis=0), sum(value for _, value in passes), len(sample))
 
 
 def _expect(one: _Series, model: _Model, watched: NDArray) -> tuple[_Counts, NDArray]:
     sums, log_likelihood, chances = _run(one, _table(model, watched), model.hazard)
-    return _counts(sums, log_likelihood), chances
+    return _counts(sums, log_likelihood, 1), chances
 
 
-def _counts(sums: NDArray, log_likelihood: float) -> _Counts:
-    return _Counts(sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], log_likelihood)
+def _counts(sums: NDArray, log_likelihood: float, traces: int) -> _Counts:
+    return _Counts(sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], log_likelihood, traces)
 
 
 def _table(model: _Model, watched: NDArray) -> NDArray:
-    lone = max(0.02, model.hazard) if model.hazard else 0.0  # the share of molecules that never had an acceptor
+    lone = max(0.02, model.hazard, model.lone) if model.hazard else 0.0
     first = [(1 - lone) * model.first, lone * model.bleached]
     return np.array([LEVELS, model.entry, model.leave, model.bleached, *first, watched])
 
