@@ -4,6 +4,7 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.analysis.fit_node import stored_conjugate
+from kinetrace.analysis.verdicts import recommend
 from tests import plain, public_data
 
 SMALL = {"n_traces": 30, "frames": (40, 160), "level_spread": 0.02}
@@ -31,6 +32,25 @@ def test_it_finds_the_true_states(size, exposure):
     assert (node["path"].values == traces["true_state"].values).mean() > 0.95
     assert (np.diff(result["fit"]["elbo"]) > -1).all()
     assert result["fit"]["converged"].all()
+
+
+def test_one_wild_molecule_does_not_drag_a_level():
+    traces = kt.simulate(n_traces=40, level_spread=0.08, exposure=0)
+    clean = kt.fit(traces, 2)["fit/K2"]
+    traces["signal"].values[50:53] = -60
+    node = kt.fit(traces, 2)["fit/K2"]
+    assert node["posterior_m"].values[0].min() < -10 or node["posterior_b"].values[0].max() > 100
+    np.testing.assert_allclose(node["level"], clean["level"], atol=0.02)
+
+
+def test_a_count_is_called_uncertain_where_a_larger_fit_shows_more_real_states():
+    def node(elbo, *verdicts):
+        return xr.Dataset({"verdict": ("state", ["ok", "ok", *verdicts])}, attrs={"elbo": elbo})
+
+    nodes = {2: node(0), 3: node(700, "duplicate")}
+    assert "uncertain" not in recommend(nodes, 100, True)[1]
+    best, reason = recommend(nodes | {4: node(900, "ok", "duplicate")}, 100, True)
+    assert best == 2 and reason.endswith("in the fit with 4, 3 states look real.")
 
 
 def test_unit_and_sign_change_nothing():

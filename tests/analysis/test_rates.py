@@ -54,6 +54,17 @@ def test_gaps_and_outliers_do_not_bias_the_rates():
     np.testing.assert_allclose(kt.estimate_rates(kt.fit(traces, 2))["rates"]["rate"], clean, rtol=0.06)
 
 
+@pytest.mark.parametrize("count", [1, 80])
+def test_wild_values_in_most_molecules_change_neither_rates_nor_levels(count):
+    traces = kt.simulate(rates=[[0, 2], [3, 0]], n_traces=count, frames=16_000 // count, level_spread=0.05, seed=1)
+    clean, rng = kt.estimate_rates(kt.fit(traces, 2))["rates"], np.random.default_rng(0)
+    traces["signal"].values[rng.choice(16_000, count + 3)] = 5 * rng.standard_cauchy(count + 3)
+    result = kt.estimate_rates(kt.fit(traces, 2))
+    np.testing.assert_allclose(result["rates"]["rate"], clean["rate"], rtol=0.04)
+    np.testing.assert_allclose(result["rates"]["level"], clean["level"], atol=0.01)
+    assert "Left out" in result["rates"].attrs["notes"] and "above 2" in result["fit"].attrs["notes"]
+
+
 def test_groups_and_weights_pick_out_traces_and_a_mixture_is_not_single_exponential():
     traces = kt.simulate(rates=[[[0, 0.4], [2, 0]], [[0, 4], [2, 0]]], n_traces=80, frames=300)
     result, truth = kt.fit(traces, 2), traces["true_population"].values

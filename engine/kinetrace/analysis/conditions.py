@@ -16,6 +16,7 @@ from kinetrace.analysis.fit_node import (
     state_axes,
 )
 from kinetrace.analysis.rates import exposure_share, fit_notes, rate_notes, rate_problem, rate_variables, with_bounds
+from kinetrace.analysis.spikes import without_spikes
 from kinetrace.errors import InputError
 from kinetrace.inference.chain import Chain
 from kinetrace.inference.ensemble import Model, iterate
@@ -23,7 +24,7 @@ from kinetrace.inference.kinetics import Rates
 from kinetrace.inference.layout import Conjugate, emission
 from kinetrace.inference.likelihood_fit import Z95
 from kinetrace.inference.priors import Priors
-from kinetrace.inference.steps import Steps, steps_of
+from kinetrace.inference.steps import Steps
 from kinetrace.running import Progress, Runner, in_threads
 from kinetrace.store import described, traces_of, with_nodes
 from kinetrace.traces import condition_order, condition_values, variable
@@ -50,7 +51,7 @@ def compare_conditions(
         exposure: as for `estimate_rates`. It is common to all conditions.
     """
     node, traces, runner = arguments.chosen_fit(result, states), traces_of(result), Runner(progress)
-    steps, share = steps_of(traces), exposure_share(exposure)
+    share, (steps, model, left_out) = exposure_share(exposure), without_spikes(node, traces, runner)
     names, member, notes = fitted_conditions(traces, steps)
     if len(names) < 2:
         raise InputError(f"Comparing needs at least two conditions, but every fitted trace is in {names[0]!r}.")
@@ -58,21 +59,21 @@ def compare_conditions(
         raise InputError(f"The reference {reference!r} is not among the conditions: {', '.join(names)}.")
     base = 0 if reference is None else names.index(str(reference))
     runner.report(0.0, "Comparing conditions")
-    problem = rate_problem(node, traces, runner)
-    overall, size, done = problem.overall(share), problem.model.states, []
+    problem = rate_problem(steps, model, traces, runner)
+    overall, size, done = problem.overall(share), model.states, []
 
     def analyse(c: int) -> tuple[Rates, Model, NDArray]:
-        own = _own_prior(steps, problem.model, np.flatnonzero(member == c), runner)
+        own = _own_prior(steps, model, np.flatnonzero(member == c), runner)
         rates = problem.solve_like(overall, 1.0 * (member == c))
         done.append(c)
         runner.report(0.2 + 0.8 * len(done) / len(names), "Comparing conditions")
         return rates, *own
 
     each, models, paths = zip(*in_threads(analyse, range(len(names))), strict=True)
-    stats, binned = np.empty_like(problem.model.stats), Binned.of(traces, steps)
+    stats, binned = np.empty_like(model.stats), Binned.of(traces, steps)
     path, label = np.empty(len(steps.data), np.int32), np.repeat(member, steps.lengths)
-    for c, model in enumerate(models):
-        stats[member == c], path[label == c] = model.stats, paths[c].astype(np.int32) + c * size
+    for c, own in enumerate(models):
+        stats[member == c], path[label == c] = own.stats, paths[c].astype(np.int32) + c * size
         notes += [f"{names[c]}: {note}" for note in rate_notes(each[c], steps)]
     priors, (ratio, p_value) = np.array([model.prior for model in models]), _ratios(each, base)
     if np.isnan(ratio[0][:, ~np.eye(size, dtype=bool)]).any():
@@ -94,7 +95,7 @@ def compare_conditions(
         **posterior_variables(priors[member], stats, steps, traces),
     }
     attrs = {"reference": names[base], "exposure": overall.exposure, "states": size}
-    attrs |= described(settings, _finding(names, base, ratio, p_value), fit_notes(node, traces) + notes)
+    attrs |= described(settings, _finding(names, base, ratio, p_value), fit_notes(node, traces) + left_out + notes)
     coords = state_axes(size) | condition_axes(names) | {"bin": binned.axis()}
     return with_nodes(result, {"conditions": xr.Dataset(variables, coords, attrs)})
 

@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from kinetrace import arguments
 from kinetrace.analysis.calibrations import paired_by_name
-from kinetrace.analysis.fit_node import PAIR, model_of, signal_units, state_axes
+from kinetrace.analysis.fit_node import PAIR, signal_units, state_axes
+from kinetrace.analysis.spikes import without_spikes
 from kinetrace.analysis.survival import survival
 from kinetrace.analysis.verdicts import MEANING
 from kinetrace.errors import InputError
 from kinetrace.inference.alignment import aligned
+from kinetrace.inference.ensemble import Model
 from kinetrace.inference.kinetics import RateProblem, Rates
 from kinetrace.inference.likelihood_fit import FEWEST_FOR_SANDWICH
-from kinetrace.inference.steps import Steps, steps_of
+from kinetrace.inference.steps import Steps
 from kinetrace.running import Progress, Runner
 from kinetrace.store import described, traces_of, with_nodes
 from kinetrace.traces import variable
@@ -54,12 +56,13 @@ def estimate_rates(
     size, forbidden, share = node.sizes["state"], list(forbid), exposure_share(exposure)
     allowed = _allowed(size, forbidden, detailed_balance)
     runner.report(0.0, "Estimating rates")
-    problem = rate_problem(node, traces, runner, allowed, detailed_balance)
+    steps, model, notes = without_spikes(node, traces, runner)
+    problem = rate_problem(steps, model, traces, runner, allowed, detailed_balance)
     steps, counted = problem.steps, _weights(weights, traces, problem.steps)
     rates = problem.solve(counted, share)
     runner.report(0.8, "Checking the dwell times")
     curves, misfit = survival(steps, problem.model, rates, counted, seed)
-    notes = [*fit_notes(node, traces), *rate_notes(rates, steps)]
+    notes = [*fit_notes(node, traces), *notes, *rate_notes(rates, steps)]
     if misfit.any():
         notes.append(
             f"Dwells in {named_states(misfit)} are not single-exponential: the model does not predict them. There "
@@ -97,12 +100,15 @@ def estimate_rates(
 
 
 def rate_problem(
-    node: xr.Dataset, traces: xr.Dataset, runner: Runner, allowed: NDArray | None = None, balanced: bool = False
+    steps: Steps,
+    model: Model,
+    traces: xr.Dataset,
+    runner: Runner,
+    allowed: NDArray | None = None,
+    balanced: bool = False,
 ) -> RateProblem:
-    steps = steps_of(traces)
     if steps.time_unit != "s" and np.isfinite(traces["trace_frame_time"].values[steps.trace]).any():
         raise InputError("Some traces have a frame time and some have none. Give every trace its frame time.")
-    model = model_of(node, steps)
     return RateProblem(aligned(steps, model, runner), model, runner, allowed, balanced)
 
 

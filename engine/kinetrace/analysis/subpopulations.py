@@ -17,6 +17,7 @@ from kinetrace.analysis.fit_node import (
     state_axes,
 )
 from kinetrace.analysis.rates import exposure_share, fit_notes, rate_notes, rate_problem, rate_variables, with_bounds
+from kinetrace.analysis.spikes import without_spikes
 from kinetrace.analysis.verdicts import penalty
 from kinetrace.errors import InputError
 from kinetrace.inference.chain import Chain
@@ -26,7 +27,7 @@ from kinetrace.inference.layout import Conjugate, emission
 from kinetrace.inference.likelihood_fit import Z95
 from kinetrace.inference.mixture import Mixer, Mixture, fraction_errors
 from kinetrace.inference.priors import Priors
-from kinetrace.inference.steps import Steps, steps_of
+from kinetrace.inference.steps import Steps
 from kinetrace.running import Progress, Runner, in_threads
 from kinetrace.store import described, traces_of, with_nodes
 from kinetrace.traces import variable
@@ -57,7 +58,7 @@ def find_subpopulations(
     """
     node, traces, runner = arguments.chosen_fit(result, states), traces_of(result), Runner(progress)
     counts, share = arguments.counts(populations, "populations", _MOST_POPULATIONS), exposure_share(exposure)
-    steps, size = steps_of(traces), node.sizes["state"]
+    (steps, model, left_out), size = without_spikes(node, traces, runner), node.sizes["state"]
     if size == 1:
         raise InputError("Subpopulations differ in their kinetics, so they need a fit with at least two states.")
     if len(steps) < counts[0]:
@@ -73,10 +74,10 @@ def find_subpopulations(
         notes.append(f"With {plural(len(steps), 'trace')}, no more populations than that were tried.")
         counts = [count for count in counts if count <= len(steps)]
     runner.report(0.0, "Aligning the molecules")
-    problem = rate_problem(node, traces, runner)
+    problem = rate_problem(steps, model, traces, runner)
     overall, nodes, found = problem.overall(share), {}, dict[int, list[Rates]]()
     mixer, chain, rng = (
-        Mixer(problem.model, member, Priors(steps).bounds(size), runner),
+        Mixer(model, member, Priors(steps).bounds(size), runner),
         Chain(steps),
         np.random.default_rng(seed),
     )
@@ -106,7 +107,7 @@ def find_subpopulations(
         {"elbo": variable("n_populations", [own.attrs["elbo"] for own in nodes.values()], "evidence (ELBO)", "nats")},
         {"n_populations": variable("n_populations", counts, "number of populations")},
         {"recommended": best, "reason": reason, "states": size, "exposure": overall.exposure}
-        | described(settings, reason, fit_notes(node, traces) + notes),
+        | described(settings, reason, fit_notes(node, traces) + left_out + notes),
     )
     runner.report(1.0, "Subpopulations fitted")
     return with_nodes(result, {"subpopulations": overview, **{f"subpopulations/M{m}": own for m, own in nodes.items()}})

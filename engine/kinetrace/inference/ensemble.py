@@ -48,7 +48,7 @@ class Model:
         return np.average(posterior.m, 0, self.say()), 1 / np.average(1 / posterior.variance, 0, seen + 1e-12)
 
     def say(self) -> NDArray:
-        """(owners, K): each molecule's weight in a state's level. It has none where wild values have taken the state."""
+        """(owners, K): each molecule's weight in a state's level. It is 0 where wild values have taken the state."""
         posterior = self.posterior()
         known = emission_parts(self.stats)[3] / posterior.beta + 1e-12
         quantile = partial(np.quantile, axis=0, method="inverted_cdf", weights=known)
