@@ -41,6 +41,16 @@ def test_a_real_intermediate_of_one_and_a_quarter_frames_is_called_real():
     assert "erase" in attrs["notes"]
 
 
+@pytest.mark.parametrize("real", [False, True])
+def test_molecules_that_differ_in_noise_neither_make_nor_hide_an_intermediate(real):
+    model = ([0.25, 0.5, 0.75], [[0, 2, 0], [8, 0, 8], [0, 2, 0]]) if real else ([0.25, 0.75], [[0, 1], [3, 0]])
+    signals, rng = kt.simulate(*model, noise=0, n_traces=80)["signal"].values.reshape(80, -1), np.random.default_rng(0)
+    signals = signals + 0.055 * rng.lognormal(0, 0.35, (80, 1)) * rng.standard_normal(signals.shape)
+    result = kt.clean_blur(kt.fit(kt.from_arrays(signals), [2, 3]))
+    assert result["blur"].attrs["intermediate"] == ("real" if real else "blur")
+    assert result["blur/fit"].attrs["recommended"] == 2 + real
+
+
 def test_per_trace_fits_can_be_cleaned():
     result = kt.clean_blur(kt.fit_each(kt.simulate([0.2, 0.8], n_traces=10, frames=500, noise=0.03), range(1, 4)))
     before, after = (result[path]["states_found"].mean() for path in ("per_trace/vb", "blur/per_trace/vb"))

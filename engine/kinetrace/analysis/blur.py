@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from kinetrace import arguments
 from kinetrace.analysis.dwells import Binned, Dwells, path_of
-from kinetrace.analysis.fit_node import model_of, signal_units
+from kinetrace.analysis.fit_node import signal_units
 from kinetrace.analysis.fitting import fit
 from kinetrace.analysis.intermediate import Verdict, judge_intermediate
 from kinetrace.analysis.per_trace import fit_each
+from kinetrace.analysis.spikes import without_spikes
 from kinetrace.errors import InputError
 from kinetrace.inference.exposure import time_classes
 from kinetrace.inference.steps import Steps, steps_of
@@ -58,14 +59,15 @@ def clean_blur(
     middle = _middle(node, dwells) if source == "fit" else None
     if middle is not None:
         runner.report(0.05, "Testing whether the middle state is real")
-        verdict = judge_intermediate(steps, model_of(node, steps), middle, node.attrs["method"] == "eb", runner)
+        tame, model, _ = without_spikes(node, traces, runner)
+        verdict = judge_intermediate(tame, model, middle, node.attrs["method"] == "eb", runner)
     brief = np.flatnonzero(dwells.passes_through() & (dwells.length == 1))
     frames, signal = steps.frames()[dwells.start[brief]], traces["signal"].values.copy()
     before, after = (levels[dwells.row[brief], side[brief]] for side in (dwells.before, dwells.after))
     signal[frames] = np.where(np.abs(signal[frames] - before) <= np.abs(signal[frames] - after), before, after)
     moved = np.zeros(len(signal), bool)
     moved[frames] = True
-    cleaned, later = traces.assign(signal=traces["signal"].copy(data=signal)), runner.part(0.5, 1.0)
+    cleaned, later = _with_signal(traces, signal), runner.part(0.5, 1.0)
     again = (fit if source == "fit" else fit_each)(
         cleaned, **json.loads(result[path].attrs["settings"]), progress=later.report
     )
@@ -112,14 +114,17 @@ def use_cleaned(result: xr.DataTree, cleaned: bool = True) -> xr.DataTree:
     source = result["blur"].attrs["source"]
     path, nodes = "fit" if source == "fit" else f"per_trace/{source}", branch(result, "blur")
     if cleaned:
-        signal = traces["signal"].copy(data=dataset_at(result, "blur")["cleaned"].values)
-        traces = traces.assign(signal=signal, uncleaned_signal=traces["signal"])
+        traces = _with_signal(traces, dataset_at(result, "blur")["cleaned"].values)
         nodes |= branch(result, f"blur/{path}", path) | branch(result, path, "blur/uncleaned")
     else:
         traces = traces.assign(signal=traces["uncleaned_signal"]).drop_vars("uncleaned_signal")
         nodes = {name: node for name, node in nodes.items() if not name.startswith("blur/uncleaned")}
         nodes |= branch(result, "blur/uncleaned", path)
     return with_nodes(traces, nodes)
+
+
+def _with_signal(traces: xr.Dataset, cleaned: NDArray) -> xr.Dataset:
+    return traces.assign(signal=traces["signal"].copy(data=cleaned), uncleaned_signal=traces["signal"])
 
 
 def _default_states(result: xr.DataTree) -> int:

@@ -130,7 +130,7 @@ def fit_node(model: Model, steps: Steps, traces: xr.Dataset, binned: Binned, poo
         },
     )
     dwells = Dwells.of(path, steps)
-    verdict, seen_in, dwell = judge(node, dwells, len(steps))
+    verdict, seen_in, dwell = judge(node, dwells, len(steps), "uncleaned_signal" in traces)
     return node.assign(binned.transition_density(dwells)).assign(
         verdict=variable("state", verdict, "whether the state is real"),
         seen_in=variable("state", seen_in, "share of traces whose path visits the state"),

@@ -49,8 +49,7 @@ def judge_intermediate(steps: Steps, model: Model, middle: int, learn: bool, run
     lifetime = 1 / max(found.model.rates[middle].sum(), 1e-12)
     place = (level[middle] - level[middle - 1]) / (level[middle + 1] - level[middle - 1] + 1e-300)
     needed = 0.5 * (len(found.x) - len(null.x)) * np.log(steps.lengths @ weights)
-    return Verdict(
-        bool(gain > max(needed, 10) and lifetime > _SHORTEST and (_APART < place < 1 - _APART or lifetime > _LASTING)),
-        gain,
-        lifetime,
-    )
+    # A brief state that has turned into a lasting one beside a neighbour only stands for noisier or drifting molecules.
+    lasting = max(1 / lifetime, full.guess.rates[middle].sum()) < 1 / _LASTING
+    distinct = lasting or _APART < place < 1 - _APART
+    return Verdict(bool(gain > max(needed, 10) and lifetime > _SHORTEST and distinct), gain, lifetime)

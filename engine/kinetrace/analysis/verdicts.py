@@ -23,10 +23,11 @@ _BRIEF = 0.28  # a state is brief if at most this share of its visits outlast on
 _THROUGH_SHARE = 0.3
 _SMEARED = 0.2  # of the range of the levels
 _MINOR = 0.15  # occupancy
+_LEFT_OVER = 0.04  # occupancy
 _WIDE = 3.0  # times the typical noise
 
 
-def judge(node: xr.Dataset, dwells: Dwells, n_traces: int) -> tuple[NDArray, NDArray, NDArray]:
+def judge(node: xr.Dataset, dwells: Dwells, n_traces: int, cleaned: bool = False) -> tuple[NDArray, NDArray, NDArray]:
     """Each state's verdict, the share of traces that visit it, and its mean dwell in steps."""
     level, noise, occupancy = (node[name].values for name in ("level", "noise", "occupancy"))
     size = len(level)
@@ -46,6 +47,8 @@ def judge(node: xr.Dataset, dwells: Dwells, n_traces: int) -> tuple[NDArray, NDA
     verdict = np.full(size, "ok", object)
     verdict[seen_in < _RARE_SHARE] = "rare"
     verdict[(brief | wide) & (occupancy < _MINOR)] = "outlier"
+    if cleaned:  # cleanup leaves the blur that lasts two frames or turns back
+        verdict[(dwell < 2) & (occupancy < _LEFT_OVER)] = "outlier"
     verdict[brief & (through >= _THROUGH_SHARE) & (noise < np.ptp(level))] = "blur"
     # Frames that hold several jumps can follow each other. They spread over the whole way between two levels.
     smeared = (noise > _SMEARED * np.ptp(level)) & (noise > 1.5 * noise[occupancy.argmax()]) & (dwell < 3)
