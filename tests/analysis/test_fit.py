@@ -34,6 +34,14 @@ def test_it_finds_the_true_states(size, exposure):
     assert result["fit"]["converged"].all()
 
 
+@pytest.mark.parametrize(("levels", "rate"), [([0.2, 0.5, 0.8], 5), ([0.2, 0.8], 10), ([0.2, 0.8], 20)])
+def test_a_fast_middle_state_is_told_from_heavy_blur(levels, rate):
+    size = len(levels)
+    result = kt.fit(kt.simulate(levels, np.full((size, size), rate), n_traces=60, noise=0.03), range(2, 5))
+    assert result["fit"].attrs["recommended"] == size
+    assert set(result[f"fit/K{size}/verdict"].values) == {"ok"}
+
+
 def test_one_wild_molecule_does_not_drag_a_level():
     traces = kt.simulate(n_traces=40, level_spread=0.08, exposure=0)
     clean = kt.fit(traces, 2)["fit/K2"]

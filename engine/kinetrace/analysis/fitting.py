@@ -10,7 +10,7 @@ from kinetrace import arguments
 from kinetrace.analysis.dwells import Binned
 from kinetrace.analysis.fit_node import fit_node
 from kinetrace.analysis.subpopulations import suggests_subpopulations
-from kinetrace.analysis.verdicts import recommend
+from kinetrace.analysis.verdicts import recommend, reconsidered
 from kinetrace.inference.priors import Priors
 from kinetrace.inference.search import best_fits
 from kinetrace.inference.steps import Steps, steps_of
@@ -65,6 +65,8 @@ def fit(
 
     for model in best_fits(steps, counts, priors, not pooled, seed, runner):
         nodes[model.states] = fit_node(model, steps, data, binned, pooled)
+        if (fewer := model.states - 1) in nodes:
+            nodes[fewer] = reconsidered(nodes[fewer], nodes[model.states])
         if on_partial is not None and len(nodes) < len(counts):
             on_partial(tree())
     runner.report(1.0, "Fitted")
