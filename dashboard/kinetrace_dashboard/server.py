@@ -66,7 +66,7 @@ def page(registry: Registry | None = None) -> pn.Column:
     session.refresh()
     pn.state.onload(remember)
     pn.state.onload(_import_the_rest)
-    body = pn.Column(dashboard, sizing_mode="stretch_width", max_width=1800, align="center", margin=(0, 10, 30, 10))
+    body = pn.Column(dashboard, sizing_mode="stretch_width", margin=(0, 10, 30, 10))
     return pn.Column(header, body, sizing_mode="stretch_width", margin=0)
 
 

@@ -55,6 +55,12 @@ def test_two_populations_are_told_apart(exposure):
     np.testing.assert_allclose(node["rate"], TWO, rtol=0.25)
 
 
+def test_rates_that_vary_within_populations_do_not_blow_up_their_intervals():
+    traces = kt.simulate(rates=TWO, n_traces=200, frames=(40, 600), rate_spread=0.6)
+    node = kt.find_subpopulations(kt.fit(traces, 2), populations=2)["subpopulations/M2"]
+    assert (off_diagonal(node["rate_high"]) < 1.8 * off_diagonal(node["rate_low"])).all()
+
+
 def test_molecules_that_are_alike_are_one_population():
     result = kt.find_subpopulations(
         kt.fit(kt.simulate(n_traces=200, frames=95, level_spread=0.02), 2), populations=[1, 2]

@@ -83,7 +83,7 @@ class Chooser(Component):
     _stylesheets: ClassVar[list] = [_BUTTONS]
 
     def __init__(self, label: str, changed: Callable[[], None]) -> None:
-        super().__init__(label=label, margin=(4, 10), align="end")
+        super().__init__(label=label, margin=(4, 10), align=("start", "end"))
         self._changed, self._picked = changed, ""
 
     def _handle_msg(self, label: Any) -> None:

@@ -54,7 +54,7 @@ def with_tip(widget: Any, parameter: Any) -> Any:
     if not isinstance(widget, pn.widgets.Checkbox):
         return widget
     mark = f'<span class="tip" title="{escape(parameter.doc)}">?</span>'
-    tip = text.pane(mark, sizing_mode=None, margin=(4, 10, 11, 4), align="end")
+    tip = text.pane(mark, sizing_mode=None, margin=(4, 10, 15, 5), align="end")
     return pn.Row(widget, tip, align="end", visible=widget.param.visible)
 
 

@@ -25,11 +25,15 @@ _MOST_PAIRS = 12
 
 
 def _condition_axis(node: xr.Dataset) -> tuple[NDArray, str, dict]:
-    """Places, label and options: the labels' numbers where they are a series, or else their order."""
+    """Places, label and options: the labels' numbers where they are a series, or else their order.
+
+    A few evenly spaced numbers, as in "set 1" to "set 3", lie the same either way, and so keep their names.
+    """
     if "condition_value" in node.coords:
         values = node["condition_value"].values
-        wide = bool(values.min() > 0 and values.max() > 20 * values.min())
-        return values, caption(node["condition_value"]), {"logx": wide}
+        if len(values) > 6 or np.diff(values, 2).any():
+            wide = bool(values.min() > 0 and values.max() > 20 * values.min())
+            return values, caption(node["condition_value"]), {"logx": wide}
     ticks = [(c, shortened(str(name))) for c, name in enumerate(node["condition"].values)]
     options = {"xticks": ticks, "xlim": (-0.5, len(ticks) - 0.5), "xrotation": 30 * (len(ticks) > 3)}
     return np.arange(len(ticks)), "condition", options

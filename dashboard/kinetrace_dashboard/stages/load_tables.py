@@ -74,7 +74,7 @@ class TraceTable:
             self.grid.param.update(
                 value=table,
                 text_align=dict.fromkeys(table.columns, "left"),
-                widths={"trace": 75, "kept": 70, "frames": 90},
+                widths={"trace": 75, "name": "20%", "kept": 70, "frames": 90},
                 header_filters=filters,
                 editors={name: None for name in table.columns if name not in ("condition", "kept")},
                 formatters=decimals | {"kept": {"type": "tickCross"}},
@@ -117,8 +117,13 @@ class Reading:
         tip = f"One role for each column, with commas between: {', '.join(ROLES)}."
         self.columns = styled(pn.widgets.TextInput, label="Column roles", description=tip, **small | {"width": 260})
         self.time = styled(pn.widgets.TextInput, label="Frame time (s)", **small)
+        self.units = styled(
+            pn.widgets.TextInput, label="Units", description="Of a force signal, in all files.", width=90
+        )
         self.show(self._files)
-        fields = row(self.file, *self.choices.values(), self.columns, self.time, button("Read again", self.apply))
+        fields = row(
+            self.file, *self.choices.values(), self.columns, self.time, self.units, button("Read again", self.apply)
+        )
         fields.visible = self.session.access.editable
         return [self.grid, fields]
 
@@ -139,7 +144,7 @@ class Reading:
         except ValueError:
             given["frame_time"] = self.time.value  # which loading refuses, saying why
         if self.file.value == _ALL:
-            self._reread(given | {"overrides": None})
+            self._reread(given | {"overrides": None, "units": self.units.value.strip() or None})
         else:
             own = {self.file.value: {name: value for name, value in given.items() if value is not None}}
             overrides = (self.session.state.settings_of("load").get("overrides") or {}) | own

@@ -183,7 +183,7 @@ def _finding(
     done = f"{plural(moved, 'frame')} moved. After cleanup: {second.split('. ')[0].rstrip('.')}."
     if middle is None or verdict is None:
         return done, ["To test whether a middle state is real, clean by a joint fit that visits three or more states."]
-    name = f"The middle state at {figure(node['level'].values[middle], 2)}"
+    name = f"Of {node.sizes['state']} states, the middle one at {figure(node['level'].values[middle], 2)}"
     if not verdict.real:
         return f"{name} is blur: the camera's exposure explains it. {done}", []
     lasts = f"lasts about {figure(verdict.lifetime * steps.stride, 2)} frames"

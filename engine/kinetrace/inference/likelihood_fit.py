@@ -163,8 +163,12 @@ class Objective:
         root = vectors / np.sqrt(np.maximum(np.abs(values), 1e-6))
         inverse, count = root @ root.T, min(self.weights.sum() ** 2 / (self.weights**2).sum(), _CLUSTERS)
         if memberships:
-            signs = np.random.default_rng(0).choice([-1.0, 1.0], len(self.rows))
-            doubt = self._scores(estimate, signs * np.sqrt(self.weights * np.abs(1 - self.weights))) @ root
+            signed = np.random.default_rng(0).choice([-1.0, 1.0], len(self.rows)) * np.sqrt(self.weights)
+            whole, doubt = (
+                self._scores(estimate, signed * own) @ root for own in (1, np.sqrt(np.abs(1 - self.weights)))
+            )
+            values, vectors = np.linalg.eigh(whole.T @ whole)  # well above 1 where molecules differ, which is not doubt
+            doubt = doubt @ (vectors / np.sqrt(np.maximum(values / 1.5, 1))) @ vectors.T
             values, vectors = np.linalg.eigh(np.eye(len(x)) - doubt.T @ doubt)
             root = root @ (vectors / np.sqrt(np.maximum(values, 0.1)))
             inverse = root @ root.T

@@ -115,7 +115,7 @@ class Fitter:
             trials = [
                 selected(fits.stats[run], np.delete(np.arange(size), state))
                 for run in range(len(seen))
-                for state in np.argsort(seen[run])[: size if run == 0 and size <= max(counts) else 2]
+                for state in np.argsort(seen[run], kind="stable")[: size if run == 0 and size <= max(counts) else 2]
                 if state == seen[run].argmin() or seen[run].min() > 0.5
             ]
             size -= 1
