@@ -42,6 +42,17 @@ def test_a_fast_middle_state_is_told_from_heavy_blur(levels, rate):
     assert set(result[f"fit/K{size}/verdict"].values) == {"ok"}
 
 
+@pytest.mark.parametrize("states", [3, range(1, 5)])
+def test_very_clean_traces_do_not_lose_their_states_to_blur(states):
+    levels = [0.1, 0.5, 0.9]
+    traces = kt.simulate(levels, np.full((3, 3), 0.15), noise=0.008, n_traces=40, level_spread=0.02, kind="force")
+    result = kt.fit(traces, states)
+    assert result["fit"].attrs["recommended"] == 3
+    assert result["fit"]["n_states"].values.tolist() == np.atleast_1d(states).tolist()
+    assert "spending states on camera blur" in result["fit"].attrs["notes"]
+    np.testing.assert_allclose(result["fit/K3/level"], levels, atol=0.03)
+
+
 def test_one_wild_molecule_does_not_drag_a_level():
     traces = kt.simulate(n_traces=40, level_spread=0.08, exposure=0)
     clean = kt.fit(traces, 2)["fit/K2"]

@@ -1,6 +1,7 @@
 """`fit`: how many states, and what they look like."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import xarray as xr
 from kinetrace import arguments
 from kinetrace.analysis.dwells import Binned
 from kinetrace.analysis.fit_node import fit_node
+from kinetrace.analysis.hindsight import faults, reconsidered
 from kinetrace.analysis.subpopulations import suggests_subpopulations
-from kinetrace.analysis.verdicts import recommend, reconsidered
+from kinetrace.analysis.verdicts import recommend
 from kinetrace.inference.priors import Priors
 from kinetrace.inference.search import best_fits
 from kinetrace.inference.steps import Steps, steps_of
@@ -19,6 +21,8 @@ from kinetrace.running import Progress, Runner
 from kinetrace.store import as_result, described, traces_of, with_nodes, without_nodes
 from kinetrace.traces import variable
 from kinetrace.words import listed, plural
+
+_MOST_CHECKED = 6  # up to this many states are fitted unasked, to check a last fit that has duplicates
 
 
 def fit(
@@ -63,11 +67,18 @@ def fit(
         overview = _overview(nodes, steps, data, settings, pooled)
         return with_nodes(base, {"fit": overview, **{f"fit/K{size}": node for size, node in nodes.items()}})
 
-    for model in best_fits(steps, counts, priors, not pooled, seed, runner):
-        nodes[model.states] = fit_node(model, steps, data, binned, pooled)
-        if (fewer := model.states - 1) in nodes:
-            nodes[fewer] = reconsidered(nodes[fewer], nodes[model.states])
-        if on_partial is not None and len(nodes) < len(counts):
+    as_node = partial(fit_node, steps=steps, traces=data, binned=binned, pooled=pooled)
+    for model in best_fits(
+        steps, counts + [counts[-1] + 1] * (counts[-1] < _MOST_CHECKED), priors, not pooled, seed, runner
+    ):
+        node, size = as_node(model), model.states
+        if size - 1 in nodes:
+            nodes[size - 1] = reconsidered(nodes[size - 1], node, priors, as_node, runner)
+        if size in counts:
+            nodes[size] = node
+        if size == counts[-1] and (pooled or set(faults(node)) != {"duplicate"}):
+            break
+        if on_partial is not None and size < counts[-1]:
             on_partial(tree())
     runner.report(1.0, "Fitted")
     return tree()
@@ -109,6 +120,11 @@ def _overview(
     hint = len(nodes) == len(settings["states"]) and suggests_subpopulations(nodes[best], steps)
     if hint:
         notes.append("The molecules' kinetics scatter more oddly than one prior can describe. Look for subpopulations.")
+    if "best_elbo" in nodes[best].attrs:
+        notes.append(
+            f"Another fit with {best} states has more evidence, but only by spending states on camera blur. "
+            "In this one they mean the same in every molecule."
+        )
     if unsettled := [size for size, node in nodes.items() if not node.attrs["converged"]]:
         notes.append(f"The fit with {listed(unsettled)} states did not converge; its figures may still shift.")
 

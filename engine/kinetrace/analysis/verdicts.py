@@ -24,7 +24,6 @@ _THROUGH_SHARE = 0.3
 _SMEARED = 0.2  # of the range of the levels
 _MINOR = 0.15  # occupancy
 _LEFT_OVER = 0.04  # occupancy
-_SUBSTANTIAL = 0.08  # occupancy
 _WIDE = 3.0  # times the typical noise
 
 
@@ -74,19 +73,6 @@ def _alike(node: xr.Dataset, dwell: NDArray, brief: NDArray, i: int, j: int) -> 
     if common and np.ptp(level) > 0.45 * np.ptp(node["level"].values) and (within > 0).mean() > 0.9:
         spread = np.zeros(2)
     return bool(np.ptp(level) < 2 * np.sqrt(np.max(spread**2) + np.mean(noise**2) / frames))
-
-
-def reconsidered(node: xr.Dataset, larger: xr.Dataset) -> xr.Dataset:
-    """A real middle state that shares its frames with much blur looks like blur, until one more state parts them."""
-    blurred, real = node["verdict"].values == "blur", larger["verdict"].values == "ok"
-    if blurred.sum() != 1 or larger["verdict"].values[~real].tolist() != ["blur"]:
-        return node
-    level, noise, occupancy = (larger[name].values[real] for name in ("level", "noise", "occupancy"))
-    k = int(blurred.argmax())
-    same = abs(level[k] - node["level"].values[k]) < 0.15 * np.ptp(level)
-    if same and occupancy[k] > _SUBSTANTIAL and noise[k] < 1.4 * np.delete(noise, k).max():
-        return node.assign(verdict=node["verdict"].where(~blurred, "ok"))
-    return node
 
 
 def penalty(hyperparameters: float, n_traces: int) -> float:
