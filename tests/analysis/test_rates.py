@@ -65,6 +65,15 @@ def test_wild_values_in_most_molecules_change_neither_rates_nor_levels(count):
     assert "Left out" in result["rates"].attrs["notes"] and "above 2" in result["fit"].attrs["notes"]
 
 
+@pytest.mark.parametrize(("noise", "count"), [(0.002, 40), (0, 1)])
+def test_almost_noiseless_traces_give_the_right_rates(noise, count):
+    options = {"n_traces": count, "frames": 8000 // count, "level_spread": 0.02, "kind": "force"}
+    traces = kt.simulate([0.1, 0.9], [[0, 1], [1, 0]], noise=noise, **options)
+    node = kt.estimate_rates(kt.fit(traces, 2))["rates"]
+    np.testing.assert_allclose(off_diagonal(node["rate"]), 1, rtol=0.15)
+    assert (node["noise"] < 0.008).all()
+
+
 def test_groups_and_weights_pick_out_traces_and_a_mixture_is_not_single_exponential():
     traces = kt.simulate(rates=[[[0, 0.4], [2, 0]], [[0, 4], [2, 0]]], n_traces=80, frames=300)
     result, truth = kt.fit(traces, 2), traces["true_population"].values

@@ -17,13 +17,17 @@ from kinetrace.inference.steps import Steps
 from kinetrace.running import Runner
 
 _SAMPLE_STEPS = 40_000
+_LEAST_NOISE = 0.025  # of the smallest step between levels
 _ROUGHLY = 0.3  # standard errors to which the model that is aligned on needs fitting
 
 
 def aligned(steps: Steps, model: Model, runner: Runner) -> Steps:
-    if steps.kind == "tpm" or len(steps) == 1:
+    if steps.kind == "tpm":
         return steps
     common, seen = model.typical()[0], emission(model.stats)[:, 0]
+    steps = _dithered(steps, common)
+    if len(steps) == 1:
+        return steps
     offset = model.posterior().m - common
     # A molecule whose state was taken by wild values starts unmoved. One that lies far off as a whole stays as found.
     usual = (model.say() > 0).all(1)
@@ -47,6 +51,15 @@ def aligned(steps: Steps, model: Model, runner: Runner) -> Steps:
         precision = np.maximum(curvature, 0.5 * typical) + 1e-9
         offset[usual, k] = _shrunk((offset[:, k] + slope / precision)[usual], precision[usual], step[k])
     return _shifted(steps, fitted.level, offset, seen)
+
+
+def _dithered(steps: Steps, levels: NDArray) -> Steps:
+    """Almost noiseless traces get a little noise, or the least error in a level would pass for rapid jumps."""
+    dither = (_LEAST_NOISE * np.diff(np.sort(levels)).min()) ** 2 - steps.noise**2 if len(levels) > 1 else 0
+    if dither <= 0:
+        return steps
+    noise = np.sqrt(dither) * np.random.default_rng(0).standard_normal(steps.data.shape)
+    return replace(steps, data=(steps.data + noise).astype(np.float32), dither=float(dither))
 
 
 def _shrunk(values: NDArray, precision: NDArray, scale: float) -> NDArray:

@@ -98,7 +98,7 @@ class RateProblem:
         visited = time_in >= min(_FEWEST_STEPS, time_in.max())
         kept = np.flatnonzero(visited)
         stats, (level, variance) = selected(weights @ self.model.stats[rows], kept), self.model.typical()
-        level, noise = level[kept], np.sqrt(variance[kept])
+        level, noise = level[kept], np.sqrt(variance[kept] + steps.dither)
         likelihood: Likelihood
         if steps.kind == "tpm":
             theta = self.model.theta() if self.product is None else self.product
@@ -214,7 +214,7 @@ class RateProblem:
         level, level_error = level + offset[visited], np.hypot(level_error, between[visited])
         levels, noise = np.full((3, size), np.nan), np.full(size, np.nan)
         levels[:, visited] = level + np.outer([0, -Z95, Z95], level_error)
-        noise[visited] = np.abs(steps.scale) * model.noise.mean(0)
+        noise[visited] = np.abs(steps.scale) * np.sqrt(np.maximum(model.noise.mean(0) ** 2 - steps.dither, 0))
         return Rates(
             rate,
             error / np.sqrt(unit),

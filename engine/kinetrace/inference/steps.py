@@ -32,6 +32,7 @@ class Steps:
     scale: float
     noise: float  # a first guess, in standard units
     jitter: float  # variance added to each value, so that no state can collapse onto a repeated one
+    dither: float = 0.0  # variance of the noise that was added for the exposure model
 
     def __len__(self) -> int:
         return len(self.trace)
