@@ -1,5 +1,7 @@
+import itertools
 import os
 import signal
+from types import SimpleNamespace
 
 import pytest
 import xarray as xr
@@ -36,12 +38,17 @@ def test_the_command_line_uses_a_scheduler(client):
     assert run(*arguments, "--scheduler", client.scheduler.address).stdout == run(*arguments).stdout != ""
 
 
-def test_so_does_one_that_loses_a_worker(client, local):
-    victims = list(client.run(os.getpid).values())[:1]
+def test_so_does_one_that_loses_a_worker(client, local, tmp_path):
+    killed, tasks = tmp_path / "killed", itertools.count()
 
-    def kill_midway(fraction, message):
-        if fraction > 0.4 and victims and any(client.processing().values()):
-            os.kill(victims.pop(), signal.SIGKILL)
+    def fatal(function, item):
+        if not killed.exists():
+            killed.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return function(item)
 
-    xr.testing.assert_identical(analysed(executor=client, progress=kill_midway), local)
-    assert not victims
+    def submit(function, item):
+        return client.submit(fatal, function, item) if next(tasks) == 15 else client.submit(function, item)
+
+    xr.testing.assert_identical(analysed(executor=SimpleNamespace(submit=submit)), local)
+    assert killed.exists()

@@ -1,6 +1,5 @@
 """The served page, and the server of `kinetrace serve`."""
 
-import gc
 import secrets
 import sys
 import threading
@@ -28,13 +27,8 @@ def _default_registry() -> Registry:
 
 @cache
 def _import_the_rest() -> None:
-    """While the first visitor picks a file. Frozen, the modules are spared every later collection of garbage."""
-
-    def work() -> None:
-        settle_imports()
-        gc.freeze()
-
-    threading.Thread(target=work, daemon=True).start()
+    """Once, while the first visitor picks a file."""
+    threading.Thread(target=settle_imports, daemon=True).start()
 
 
 def page(registry: Registry | None = None) -> pn.Column:

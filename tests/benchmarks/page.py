@@ -4,7 +4,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import urllib.request
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -28,6 +27,8 @@ _ANSWER = """async ([which, name, value, expected]) => {
   await frame(); await frame()
   return (performance.now() - began) / 1000
 }"""
+_BARE_APP = """import sys, panel as pn
+pn.serve(lambda: pn.widgets.Button(label="Ready"), port=int(sys.argv[1]), address="127.0.0.1", show=False)"""
 
 
 @contextmanager
@@ -46,20 +47,25 @@ def _go_to_trace(visitor, number):
     )
 
 
+def _first_page(visitor, server, text, began):
+    visitor.page.goto(server.url, wait_until="commit")
+    served = time.perf_counter() - began
+    visitor.sees(text)
+    return f"served after {served:.1f} s, drawn after {time.perf_counter() - began:.1f} s"
+
+
 def response():
     """Starting, and switching trace, number of states and tab."""
     command = [sys.executable, "-m", "kinetrace_dashboard", "--help"]
     yield f"--help: {typical(subprocess.run, command, capture_output=True):.2f} s"
-    imports = [sys.executable, "-c", "import panel, holoviews.plotting.bokeh, xarray, numba"]
-    yield f"importing Panel, HoloViews, xarray and numba alone: {typical(subprocess.run, imports, repeats=1):.1f} s"
     with _browser() as (browser, folder):
-        began = time.perf_counter()
+        (folder / "bare.py").write_text(_BARE_APP)
+        page, began = Visitor(browser, "about:blank"), time.perf_counter()
+        with Server(folder, command=["bare", "PORT"]) as server:
+            yield f"a Panel app of one button: {_first_page(page, server, 'Ready', began)}"
+        page, began = Visitor(browser, "about:blank"), time.perf_counter()
         with Server(folder) as server:
-            urllib.request.urlopen(server.url).close()
-            served = time.perf_counter() - began
-            page = Visitor(browser, server.url)
-            page.sees("Drop your traces")
-            yield f"first page: served after {served:.1f} s, drawn after {time.perf_counter() - began:.1f} s"
+            yield f"first page: {_first_page(page, server, 'Drop your traces', began)}"
             page.press("Three states")
             page.sees("With 4 the evidence")
             page.idle()

@@ -46,8 +46,3 @@ def spans(traces: xr.Dataset) -> list[slice]:
     """Each trace's slice along `frame`."""
     edges = offsets(traces).tolist()
     return list(map(slice, edges[:-1], edges[1:]))
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "1 trace" or "1,200 traces"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

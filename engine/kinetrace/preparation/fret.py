@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from kinetrace.preparation import light as lights
 from kinetrace.preparation.acceptor import ZERO, Verdict, find_bleaching
 from kinetrace.preparation.corrections import Channels, corrected_channels, corrected_signal
-from kinetrace.preparation.findings import DARK, WILD, Findings, Report, counted, spans, untouched, withheld
+from kinetrace.preparation.findings import DARK, WILD, Findings, Report, spans, untouched, withheld
 from kinetrace.preparation.lasers import common_steps, outside_checks
 from kinetrace.preparation.light import Light
 from kinetrace.preparation.settings import Settings
 from kinetrace.preparation.steps import noise_of, ranked, running_mean
 from kinetrace.preparation.wild import flashes, glitches, is_efficiency, wild_efficiencies
+from kinetrace.words import plural
 
 
 @dataclass
@@ -87,7 +88,7 @@ def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
             masked[_wild(trace, scaled) & (masked == 0)] = WILD
     if several := int(np.sum(found.bleach_steps > 1)):
         found.notes.append(
-            f"The intensity of {counted(several, 'trace')} falls in more than one step, as when a spot holds two "
+            f"The intensity of {plural(several, 'trace')} falls in more than one step, as when a spot holds two "
             "molecules. max_bleach_steps=1 rejects such traces."
         )
     return found
@@ -218,7 +219,7 @@ def _follow_direct(traces: list[_Trace], floor: NDArray, notes: list[str]) -> No
         trace.acceptor_known, trace.acceptor_stop = True, trace.stop if trace.stop < stop else trace.acceptor_stop
     if unused := len(offered) - len(believed):
         notes.append(
-            f"The acceptor-excitation channel of {counted(unused, 'trace')} is too weak or too often off to show "
+            f"The acceptor-excitation channel of {plural(unused, 'trace')} is too weak or too often off to show "
             "bleaching, which was judged from the efficiency instead."
         )
 
@@ -271,12 +272,12 @@ def _note_missing_channels(traces: list[_Trace], s: Settings, notes: list[str]) 
     alone = sum(trace.light is None and np.isfinite(trace.signal).any() for trace in traces)
     if alone:
         notes.append(
-            f"Without intensities ({counted(alone, 'trace')}), donor blinks cannot be seen and bleaching is judged "
+            f"Without intensities ({plural(alone, 'trace')}), donor blinks cannot be seen and bleaching is judged "
             f"from the efficiency alone{'; no background was subtracted there' if any(s.background) else ''}."
         )
     lacking = sum(not np.isfinite(trace.channels.direct).any() for trace in traces) if s.direct_excitation else 0
     if lacking:
-        notes.append(f"Direct excitation is not corrected in {counted(lacking, 'trace')} without that channel.")
+        notes.append(f"Direct excitation is not corrected in {plural(lacking, 'trace')} without that channel.")
 
 
 def _acceptor_notes(verdict: Verdict, s: Settings) -> list[str]:

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from kinetrace.errors import Cancelled
 from kinetrace.preparation.automatic import automatic, crop_figures
-from kinetrace.preparation.findings import DARK, WILD, Report, counted, spans
+from kinetrace.preparation.findings import DARK, WILD, Report, spans
 from kinetrace.preparation.originals import ALWAYS_KEPT, as_loaded, given_traces
 from kinetrace.preparation.quality import FIGURES, rejections
 from kinetrace.preparation.settings import Settings, checked
 from kinetrace.traces import offsets, variable, with_frame_time
+from kinetrace.words import plural
 
 
 def prepare(
@@ -145,9 +146,9 @@ def _selection_notes(s: Settings, keep: NDArray, frames: NDArray, measured: dict
     notes = []
     for name, limit in {"snr": s.min_snr, "correlation": s.max_correlation, "stoichiometry": s.stoichiometry}.items():
         if limit is not None and (unknown := int(np.sum(keep & np.isnan(measured[name])))):
-            notes.append(f"The {name} filter could not judge {counted(unknown, 'trace')}, and let them pass.")
+            notes.append(f"The {name} filter could not judge {plural(unknown, 'trace')}, and let them pass.")
     if empty := int(np.sum(keep & (frames == 0))):
-        notes.append(f"No frame is usable in {counted(empty, 'trace')} kept by hand. Set the crop too.")
+        notes.append(f"No frame is usable in {plural(empty, 'trace')} kept by hand. Set the crop too.")
     if not keep.any():
         notes.append("Every trace is rejected, so there is nothing to fit. See each trace's reason.")
     return notes
@@ -158,7 +159,7 @@ def _finding(prepared: xr.Dataset, s: Settings) -> str:
     keep, used = prepared["keep"].values, prepared["used"].values
     share = 100 * np.count_nonzero(used) / len(used)
     percent = f"{share:.0f}" if share in (0, 100) or 1 <= share <= 99 else f"{np.clip(share, 0.1, 99.9):.1f}"
-    text = f"{keep.sum():,} of {counted(len(keep), 'trace')}, {percent} % of frames"
+    text = f"{keep.sum():,} of {plural(len(keep), 'trace')}, {percent} % of frames"
     if s.subsample > 1:
         text += f" (1 in {s.subsample} is taken)"
     masked = prepared["masked"].values
@@ -168,5 +169,5 @@ def _finding(prepared: xr.Dataset, s: Settings) -> str:
     at = frames - edges[trace]
     inside = keep[trace] & (at >= prepared["start"].values[trace]) & (at < prepared["stop"].values[trace])
     counts = np.bincount(masked[frames[inside]], minlength=WILD + 1)
-    parts = [counted(counts[code], noun) for code, noun in ((DARK, "dark frame"), (WILD, "wild value")) if counts[code]]
+    parts = [plural(counts[code], noun) for code, noun in ((DARK, "dark frame"), (WILD, "wild value")) if counts[code]]
     return f"{text}; masked: {', '.join(parts)}" if parts else text

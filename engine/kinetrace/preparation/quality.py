@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.preparation.corrections import LARGEST, Channels
-from kinetrace.preparation.findings import counted
 from kinetrace.preparation.settings import Settings
 from kinetrace.preparation.steps import noise_of
+from kinetrace.words import plural
 
 FIGURES = {
     "snr": "signal-to-noise ratio",
@@ -50,11 +50,11 @@ def rejections(s: Settings, frames: NDArray, measured: dict[str, NDArray], steps
             reasons[i] = f"signal-to-noise {snr[i]:.2f} is below {s.min_snr:g}"
     if s.max_bleach_steps is not None:
         for i in np.flatnonzero(steps > s.max_bleach_steps):
-            reasons[i] = f"bleaches in {counted(steps[i], 'step')}"
+            reasons[i] = f"bleaches in {plural(steps[i], 'step')}"
     if s.stoichiometry is not None:
         low, high = s.stoichiometry
         for i in np.flatnonzero((stoichiometry < low) | (stoichiometry > high)):
             reasons[i] = f"stoichiometry {stoichiometry[i]:.2f} is outside {low:g} to {high:g}"
     for i in np.flatnonzero(frames < max(s.min_frames, 1)):
-        reasons[i] = f"only {counted(frames[i], 'usable frame')}" if frames[i] else "no usable frames"
+        reasons[i] = f"only {plural(frames[i], 'usable frame')}" if frames[i] else "no usable frames"
     return reasons

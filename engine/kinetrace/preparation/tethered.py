@@ -6,10 +6,11 @@ from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
 from kinetrace.preparation.corrections import LARGEST
-from kinetrace.preparation.findings import Findings, Report, counted, spans, untouched
+from kinetrace.preparation.findings import Findings, Report, spans, untouched
 from kinetrace.preparation.settings import Settings
 from kinetrace.preparation.steps import running_mean
 from kinetrace.traces import variable
+from kinetrace.words import plural
 
 _WINDOW_SECONDS = 2.0
 _WINDOW_FRAMES = 60  # when the frame time is unknown
@@ -43,12 +44,12 @@ def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
         found.variables[f"{name}_filtered"] = variable("frame", values, f"{name} position without drift", units)
     if s.drift_cutoff and (untimed := int(np.isnan(times).sum())):
         found.notes.append(
-            f"Drift was not removed from {counted(untimed, 'trace')}, only the mean position: the filter's cutoff is "
+            f"Drift was not removed from {plural(untimed, 'trace')}, only the mean position: the filter's cutoff is "
             "in Hz and the frame time is unknown. Set the frame time."
         )
     if off_centre:
         found.notes.append(
-            f"The positions of {counted(off_centre, 'trace')} begin far from 0, so the RMS is too high until the "
+            f"The positions of {plural(off_centre, 'trace')} begin far from 0, so the RMS is too high until the "
             f"drift filter settles. Crop the first {1 / (s.drift_cutoff or 1):.3g} s, or subtract the anchor position."
         )
     return found
