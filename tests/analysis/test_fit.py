@@ -72,6 +72,18 @@ def test_a_count_is_called_uncertain_where_a_larger_fit_shows_more_real_states()
     assert best == 2 and reason.endswith("in the fit with 4, 3 states look real.")
 
 
+@pytest.mark.parametrize(("last_dwell", "expected"), [(12.0, 4), (1.3, 2)])
+def test_a_fit_with_an_outlier_state_is_recommended_only_for_lasting_states(last_dwell, expected):
+    def node(verdicts, dwells):
+        return xr.Dataset(
+            {"verdict": ("state", verdicts), "dwell": ("state", dwells)}, attrs={"elbo": 500 * len(dwells)}
+        )
+
+    nodes = {2: node(["ok"] * 2, [9, 9]), 3: node(["outlier", "ok", "ok"], [1, 9, 9])}
+    nodes[4] = node(["outlier", "ok", "ok", "ok"], [1, 9, 9, last_dwell])
+    assert recommend(nodes, 100, True)[0] == expected
+
+
 def test_unit_and_sign_change_nothing():
     signals = kt.simulate([8, 9, 11], kind="force", n_traces=10, frames=300, noise=0.4)["signal"].values.reshape(10, -1)
     a, b = (kt.fit(kt.from_arrays(own, kind="force"), 3)["fit/K3"] for own in (signals, 5e4 - 1000 * signals))

@@ -15,7 +15,7 @@ from kinetrace_dashboard.parts.drawing import empty_figure, legend_of, refill, s
 from kinetrace_dashboard.plots.printing import as_file
 
 _GRID = """
-:host { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(390px, 100%), 1fr)); gap: 4px 14px }
+:host { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(390px, 100%), 1fr)); gap: 10px 14px }
 .scroll-button { display: none }
 """
 

@@ -28,7 +28,7 @@ class TabBar(Component):
 
     _stylesheets: ClassVar[list] = [
         """
-        div { display: flex; flex-wrap: wrap; border-bottom: 1px solid #8884 }
+        [role=tablist] { display: flex; flex-wrap: wrap; border-bottom: 1px solid #8884 }
         button { font: 15px system-ui, sans-serif; color: inherit; background: none; cursor: pointer; opacity: 0.8;
           padding: 10px 18px 8px; border: none; border-bottom: 3px solid transparent }
         button:hover { background: #8882 }

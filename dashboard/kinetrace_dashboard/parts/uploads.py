@@ -70,9 +70,13 @@ class DropZone(pn.widgets.FileDropper):
                 if workspace.job is None or workspace.job.step != "upload" or len(self._arrived) == 1:
                     workspace.start("upload", lambda state, job: self._read(workspace.folder, state, job), queue=True)
 
+    def _patience(self) -> float:
+        """How long to wait for more. Where several files have come, it is likelier that others are on their way."""
+        return _STALLED_SECONDS if self._partial else _QUIET_SECONDS * min(len(self._arrived), 3)
+
     def _read(self, folder: Path, state: State, job: Job) -> State:
         """New files join those that were read before, but replace a sample or a saved result."""
-        while time.monotonic() - self._last < (_STALLED_SECONDS if self._partial else _QUIET_SECONDS) and self._arrived:
+        while self._arrived and time.monotonic() - self._last < self._patience():
             if not job.progress(0.0, f"Receiving files: {len(self._arrived)} so far"):
                 break
             time.sleep(0.05)

@@ -105,7 +105,7 @@ class Reading:
         self.grid: pn.widgets.Tabulator | None = None
 
     def contents(self) -> list[Any]:
-        self.grid, small = _tabulator(layout="fit_data_table", disabled=True, selectable=False), {"width": 170}
+        self.grid, small = _tabulator(layout="fit_data_table", disabled=True, selectable=False), {"width": 130}
         self.file = styled(pn.widgets.Select, label="Correct", options=[_ALL], **small | {"width": 260})
         choices = {"format": list(FORMATS), "time_unit": ["s", "ms", "us", "min"], "kind": ["fret", "force", "tpm"]}
         self.choices = {

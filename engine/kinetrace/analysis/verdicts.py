@@ -90,9 +90,14 @@ def recommend(nodes: Mapping[int, xr.Dataset], n_traces: int, learned: bool) -> 
     for k in sorted(nodes):
         real = k - len(faults[k])
         hidden = set(faults[k]) == {"outlier"} and "outlier" in faults.get(real, []) and score[k] > score[best]
-        if hidden and real > best - len(faults[best]):
+        if hidden and real > best - len(faults[best]) and _lasting(nodes[k]):
             best = k
     return best, _reason(nodes, faults, best) + _doubt(faults, score, best)
+
+
+def _lasting(node: xr.Dataset) -> bool:
+    """Whether no real state is so brief that it may collect the stray frames on the other side."""
+    return bool((node["dwell"].values[node["verdict"].values == "ok"] >= 2).all())
 
 
 def _doubt(faults: Mapping[int, list[str]], score: Mapping[int, float], best: int) -> str:
