@@ -10,9 +10,9 @@ import xarray as xr
 from kinetrace import arguments
 from kinetrace.analysis.dwells import Binned
 from kinetrace.analysis.fit_node import fit_node
-from kinetrace.analysis.hindsight import faults, reconsidered
+from kinetrace.analysis.hindsight import reconsidered
 from kinetrace.analysis.subpopulations import suggests_subpopulations
-from kinetrace.analysis.verdicts import recommend
+from kinetrace.analysis.verdicts import faults_of, recommend
 from kinetrace.inference.priors import Priors
 from kinetrace.inference.search import best_fits
 from kinetrace.inference.steps import Steps, steps_of
@@ -68,15 +68,14 @@ def fit(
         return with_nodes(base, {"fit": overview, **{f"fit/K{size}": node for size, node in nodes.items()}})
 
     as_node = partial(fit_node, steps=steps, traces=data, binned=binned, pooled=pooled)
-    for model in best_fits(
-        steps, counts + [counts[-1] + 1] * (counts[-1] < _MOST_CHECKED), priors, not pooled, seed, runner
-    ):
+    sizes = [*counts, counts[-1] + 1] if counts[-1] < _MOST_CHECKED else counts
+    for model in best_fits(steps, sizes, priors, not pooled, seed, runner):
         node, size = as_node(model), model.states
         if size - 1 in nodes:
             nodes[size - 1] = reconsidered(nodes[size - 1], node, priors, as_node, runner)
         if size in counts:
             nodes[size] = node
-        if size == counts[-1] and (pooled or set(faults(node)) != {"duplicate"}):
+        if size == counts[-1] and (pooled or set(faults_of(node)) != {"duplicate"}):
             break
         if on_partial is not None and size < counts[-1]:
             on_partial(tree())
@@ -97,9 +96,8 @@ def data_notes(steps: Steps, traces: xr.Dataset) -> list[str]:
         notes.append(f"{plural(empty, 'trace')} held no usable frames and took no part.")
     if steps.time_unit != "s":
         notes.append("The frame time is not known for every trace, so times are in frames and rates are per frame.")
-    if steps.kind == "fret" and (
-        wild := int((np.abs(steps.data - (0.5 - steps.centre) / steps.scale) > 1.5 / abs(steps.scale)).sum())
-    ):
+    middle, reach = (0.5 - steps.centre) / steps.scale, 1.5 / abs(steps.scale)
+    if steps.kind == "fret" and (wild := int((np.abs(steps.data - middle) > reach).sum())):
         notes.append(
             f"The efficiency is below −1 or above 2 in {plural(wild, 'frame')}, which can distort a fit. "
             "Preparing the traces masks such values."

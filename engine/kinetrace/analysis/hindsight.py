@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from kinetrace.analysis.fit_node import model_of
+from kinetrace.analysis.verdicts import faults_of
 from kinetrace.inference.chain import Chain
 from kinetrace.inference.ensemble import Model, iterate
 from kinetrace.inference.priors import Priors
@@ -14,20 +15,16 @@ from kinetrace.running import Runner
 _SUBSTANTIAL = 0.08  # occupancy
 
 
-def faults(node: xr.Dataset) -> list[str]:
-    return [verdict for verdict in node["verdict"].values if verdict != "ok"]
-
-
 def reconsidered(
     node: xr.Dataset, larger: xr.Dataset, priors: Priors, as_node: Callable[[Model], xr.Dataset], runner: Runner
 ) -> xr.Dataset:
     """The fit as it is, or with a verdict corrected, or made again from the larger one."""
-    if faults(larger) != ["blur"]:
+    if faults_of(larger) != ["blur"]:
         return node
     real = larger["verdict"].values == "ok"
-    if faults(node) == ["blur"]:
+    if faults_of(node) == ["blur"]:
         return _acquitted(node, larger.isel(state=real))
-    if "duplicate" not in faults(node) or node.attrs["method"] != "eb":
+    if "duplicate" not in faults_of(node) or node.attrs["method"] != "eb":
         return node
     # In very clean traces, evidence is highest if each molecule gives up a state, not always the same, to its blur.
     start, bounds = model_of(larger, priors.steps).reordered(np.flatnonzero(real)), priors.bounds(int(real.sum()))
@@ -36,16 +33,14 @@ def reconsidered(
         Chain(priors.steps), start.prior, start.theta(), 500, bounds=bounds, tolerance=tolerance, runner=runner
     )
     again = as_node(model)
-    return node if faults(again) else again.assign_attrs(best_elbo=node.attrs["elbo"])
+    return node if faults_of(again) else again.assign_attrs(best_elbo=node.attrs["elbo"])
 
 
 def _acquitted(node: xr.Dataset, parted: xr.Dataset) -> xr.Dataset:
     """A real middle state that shares its frames with much blur looks like blur, until one more state parts them."""
     blurred = node["verdict"].values == "blur"
-    k, (level, noise, occupancy) = (
-        int(blurred.argmax()),
-        (parted[name].values for name in ("level", "noise", "occupancy")),
-    )
+    level, noise, occupancy = (parted[name].values for name in ("level", "noise", "occupancy"))
+    k = int(blurred.argmax())
     same = abs(level[k] - node["level"].values[k]) < 0.15 * np.ptp(level)
     if same and occupancy[k] > _SUBSTANTIAL and noise[k] < 1.4 * np.delete(noise, k).max():
         return node.assign(verdict=node["verdict"].where(~blurred, "ok"))

@@ -75,6 +75,10 @@ def _alike(node: xr.Dataset, dwell: NDArray, brief: NDArray, i: int, j: int) -> 
     return bool(np.ptp(level) < 2 * np.sqrt(np.max(spread**2) + np.mean(noise**2) / frames))
 
 
+def faults_of(node: xr.Dataset) -> list[str]:
+    return [str(verdict) for verdict in node["verdict"].values if verdict != "ok"]
+
+
 def penalty(hyperparameters: float, n_traces: int) -> float:
     """What learning this many numbers of a prior from the traces could gain by chance, in nats."""
     return 0.5 * hyperparameters * np.log(max(n_traces, 50))
@@ -83,7 +87,7 @@ def penalty(hyperparameters: float, n_traces: int) -> float:
 def recommend(nodes: Mapping[int, xr.Dataset], n_traces: int, learned: bool) -> tuple[int, str]:
     """The best-supported number of states in which every state is real, and the reason."""
     score = {k: node.attrs["elbo"] - learned * penalty(width(k), n_traces) for k, node in nodes.items()}
-    faults = {k: [str(v) for v in node["verdict"].values if v != "ok"] for k, node in nodes.items()}
+    faults = {k: faults_of(node) for k, node in nodes.items()}
     sound = [k for k in nodes if not faults[k]]
     best = max(sound, key=score.__getitem__) if sound else min(nodes, key=lambda k: (len(faults[k]), -score[k]))
     # Wild values take up a state in every fit, so that the real states may only all appear beside it.
