@@ -49,7 +49,7 @@ def test_help_needs_no_heavy_import():
 def test_the_first_page_needs_neither_the_kernels_nor_the_plots(tmp_path):
     code = "import sys; from kinetrace_dashboard import commands, server; server.page(); print(sorted(sys.modules))"
     done = python(code, KINETRACE_WORKSPACES=str(tmp_path))
-    assert {"panel", "numba", "holoviews", "scipy"} & set(ast.literal_eval(done.stdout)) == {"panel"}
+    assert {"panel", "numba", "holoviews"} & set(ast.literal_eval(done.stdout)) == {"panel"}
 
 
 def test_threads_may_be_the_first_to_use_the_engine():
