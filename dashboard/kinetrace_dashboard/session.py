@@ -14,6 +14,9 @@ from kinetrace_dashboard.sharing import Access
 from kinetrace_dashboard.state import State
 from kinetrace_dashboard.workspace import Workspace
 
+# A kernel hands clicks to a second thread, where Panel ends by dropping the changes that it has not sent yet.
+NOTEBOOK_TURN = threading.RLock()
+
 
 class Session:
     def __init__(self, access: Access) -> None:
@@ -72,7 +75,8 @@ class Session:
             self.changed()  # a kernel hands clicks to another thread than the one that runs its cells
             return
         self._pending = False
-        with pn.io.hold() if self.served else nullcontext():
+        turn: AbstractContextManager = nullcontext() if self._loop is None else NOTEBOOK_TURN
+        with turn, pn.io.hold() if self.served else nullcontext():
             for view in list(self.views):
                 view()
 

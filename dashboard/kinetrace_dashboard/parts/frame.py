@@ -8,6 +8,7 @@ from bokeh.models.ui import UIElement
 from panel.io.notebook import patch_inline_stylesheets
 
 from kinetrace_dashboard.parts.component import Component
+from kinetrace_dashboard.session import NOTEBOOK_TURN
 
 
 class Root(pn.Column):
@@ -18,6 +19,10 @@ class Root(pn.Column):
         if changed is not None and root.document is not None and root.document.session_context is None:
             for model in root.select({"type": UIElement}):
                 patch_inline_stylesheets(model)
+
+    def _on_msg(self, ref: str, manager: Any, msg: Any) -> None:
+        with NOTEBOOK_TURN:
+            super()._on_msg(ref, manager, msg)
 
 
 class TabBar(Component):
