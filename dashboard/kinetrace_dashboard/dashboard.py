@@ -7,6 +7,7 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import as_result
+from kinetrace_dashboard.delivery import mend_write_queue
 from kinetrace_dashboard.parts.frame import Root, TabBar
 from kinetrace_dashboard.parts.status import Status
 from kinetrace_dashboard.parts.widgets import column
@@ -18,6 +19,7 @@ from kinetrace_dashboard.workspace import Workspace
 
 # In a notebook this puts every script and style into the page itself, so that nothing is fetched.
 pn.extension("tabulator", "filedropper", inline=True)
+mend_write_queue()
 
 # A stage keeps its width while it is put away, so that none of its plots has to be laid out again.
 _PUT_AWAY = ":host(.away) { visibility: hidden; content-visibility: hidden; max-height: 0; overflow: hidden }"

@@ -30,12 +30,12 @@ class Session:
         self.served = bool(self._document and self._document.session_context)
         self._stop: Callable[[], None] | None = None
         self._closed, self._thread = False, threading.current_thread()
+        with suppress(RuntimeError):  # a server and a notebook have a running loop; a script has none
+            self._loop = asyncio.get_running_loop()
         if self.served:
             pn.state.onload(self._join)
             self._document.on_session_destroyed(lambda context: self.close())  # type: ignore[union-attr]
         else:
-            with suppress(RuntimeError):  # a notebook has a running loop; a script has none
-                self._loop = asyncio.get_running_loop()
             self._join()
 
     @property
@@ -52,30 +52,31 @@ class Session:
         if self._stop is not None:
             self._stop()
 
-    def _soon(self, callback: Callable[[], Any]) -> None:
-        """From any thread, run this where the page may be changed, after whatever is waiting there."""
-        if self._closed:
-            return
-        if self.served:
-            with set_curdoc(self._document):
-                pn.state.execute(callback, schedule=True)
-        elif self._loop is not None:
-            self._loop.call_soon_threadsafe(callback)
-        else:
-            callback()
-
     def changed(self) -> None:
-        """Bring the page up to date, once, however many changes come before that."""
-        if not self._pending:
-            self._pending = True
-            self._soon(self.refresh)
+        """From any thread, bring the page up to date, once, however many changes come before that."""
+        if self._pending or self._closed:
+            return
+        self._pending = True
+        if self._loop is None:
+            self._schedule()
+        else:
+            self._loop.call_soon_threadsafe(self._schedule)
+
+    def _schedule(self) -> None:
+        """On the loop. Bokeh can lose a callback that another thread adds while the page's changes are on hold."""
+        if not self.served:
+            self.refresh()
+        elif not self._closed:
+            with set_curdoc(self._document):
+                pn.state.execute(self.refresh, schedule=True)
 
     def refresh(self) -> None:
-        if self._loop is not None and threading.current_thread() is not self._thread:
+        in_notebook = self._loop is not None and not self.served
+        if in_notebook and threading.current_thread() is not self._thread:
             self.changed()  # a kernel hands clicks to another thread than the one that runs its cells
             return
         self._pending = False
-        turn: AbstractContextManager = nullcontext() if self._loop is None else NOTEBOOK_TURN
+        turn: AbstractContextManager = NOTEBOOK_TURN if in_notebook else nullcontext()
         with turn, pn.io.hold() if self.served else nullcontext():
             for view in list(self.views):
                 view()
