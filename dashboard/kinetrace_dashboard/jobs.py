@@ -34,7 +34,8 @@ class Job:
         self.compiling, self.cancelled = False, False
         self.partial: Any = None
         self._began = time.monotonic()
-        self._work, self._finish, self._tell, self._told = work, finish, tell, 0.0
+        self._work, self._finish, self._tell = work, finish, tell
+        self._timer: threading.Timer | None = None
         self.thread = threading.Thread(target=self._run, name=f"kinetrace-{step}", daemon=True)
 
     @property
@@ -43,10 +44,17 @@ class Job:
         return self.compiling or time.monotonic() - self._began > 0.5
 
     def progress(self, fraction: float, message: str) -> bool:
-        if message != self.message or (fraction != self.fraction and time.monotonic() > self._told + _REPORT_SECONDS):
-            self.fraction, self.message, self._told = fraction, message, time.monotonic()
-            self._tell()
+        """Pages hear of it shortly after, so that a thousand small files do not redraw them a thousand times."""
+        if (fraction, message) != (self.fraction, self.message):
+            self.fraction, self.message = fraction, message
+            if self._timer is None:
+                self._timer = timer = threading.Timer(_REPORT_SECONDS, self._report)
+                timer.start()
         return not self.cancelled
+
+    def _report(self) -> None:
+        self._timer = None
+        self._tell()
 
     def show(self, partial: Any) -> None:
         self.partial = partial
@@ -71,4 +79,6 @@ class Job:
         except Exception as error:
             _log.exception("The %s step failed", self.step)
             problem = f"This step failed, and nothing has changed. The cause: {type(error).__name__}: {error}"
+        if (timer := self._timer) is not None:
+            timer.cancel()
         self._finish(outcome, problem)

@@ -26,8 +26,8 @@ class Page:
         self.dashboard = Dashboard(_access=access)
         self.session, self.stage, self.workspace = self.dashboard._session, self.dashboard._stage, access.workspace
 
-    def drop(self, name, content):
-        chunk = {"name": name, "chunk": 1, "total_chunks": 1, "data": content}
+    def drop(self, name, content, number=1, total=1):
+        chunk = {"name": name, "chunk": number, "total_chunks": total, "data": content}
         self.session.act(lambda workspace: self.stage("Load").drop.receive(workspace, chunk))
         return self.dashboard.wait(200)
 
@@ -190,6 +190,42 @@ def test_edits_outlast_the_renaming_that_a_second_folder_brings(registry):
     page.edit(keep={2: False})
     traces = page.drop("mutant/traces.csv", csv(1))["traces"]
     assert traces["condition"].values[~traces["keep"].values].tolist() == ["wt"]
+
+
+@pytest.mark.parametrize("order", [(1, 3, 2, 4), (1, 2, 4), (1, 1, 2, 2, 3, 3, 4, 4)], ids=["swapped", "lost", "two"])
+def test_chunks_out_of_turn_are_refused_and_the_file_can_be_dropped_again(registry, order):
+    page, content = Page(registry.fresh()), csv()
+    size = len(content) // 4 + 1
+
+    def send(numbers):
+        return [page.drop("a.csv", content[(number - 1) * size : number * size], number, 4) for number in numbers][-1]
+
+    assert send(order) is None
+    assert "a.csv: could not be stored (it did not arrive whole" in page.session.message
+    assert not list(page.workspace.folder.rglob("*.part"))
+    assert send((1, 2, 3, 4))["traces"].sizes["trace"] == 8
+    assert [path.read_bytes() for path in page.workspace.folder.rglob("*.csv")] == [content]
+
+
+def test_many_reports_of_progress_become_few_and_the_last_one_shows(page):
+    shown, last = [], threading.Event()
+
+    def heard():
+        shown.append(page.dashboard._status._doing.object)
+        if "file 1000" in shown[-1]:
+            last.set()
+
+    def work(state, job):
+        for number in range(1, 1001):
+            job.progress(number / 1000, f"Reading file {number}")
+        last.wait(60)
+        return state
+
+    page.workspace.listen(heard)
+    page.workspace.start("read", work)
+    page.dashboard.wait(100)
+    assert last.is_set()
+    assert len(shown) < 500
 
 
 def test_the_page_says_when_the_engine_is_compiling(page):

@@ -6,11 +6,13 @@ from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.widgets import button, column, row
 from kinetrace_dashboard.session import Session
 
+_BAR = "progress { display: block; margin: 0 !important }"
+
 
 class Status:
     def __init__(self, session: Session) -> None:
         self.session = session
-        self._bar = pn.indicators.Progress(value=0, width=220, align="center", bar_color="primary")
+        self._bar = pn.indicators.Progress(value=0, width=220, align="center", bar_color="primary", stylesheets=[_BAR])
         self._doing, self._problem = text.pane(sizing_mode=None, align="center"), text.pane(visible=False)
         self.cancel = button("Cancel", lambda: session.act(lambda workspace: workspace.cancel()))
         self.cancel.visible = session.access.editable

@@ -5,6 +5,7 @@ import itertools
 import secrets
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -36,7 +37,7 @@ class DropZone(pn.widgets.FileDropper):
         options = {"multiple": True, "previews": [], "chunk_size": 4_000_000, "stylesheets": [_STYLE]}
         super().__init__(sizing_mode="stretch_width", width=None, disabled=not session.access.editable, **options)
         self._session, self._lock = session, threading.Lock()
-        self._partial: dict[str, Path] = {}
+        self._partial: dict[str, tuple[Path, int]] = {}  # by name: the draft, and the chunks in it
         self._arrived: list[tuple[Path, list[str]]] = []
         self._last = 0.0
 
@@ -49,26 +50,35 @@ class DropZone(pn.widgets.FileDropper):
         parts = [part for part in PurePosixPath(name.replace("\\", "/")).parts if part.strip("/. ")]
         if not parts or any("\0" in part or Path(part).drive for part in parts):
             raise kt.InputError(f"{name!r} is not a usable file name.")
-        try:
-            if chunk["chunk"] == 1:
-                (workspace.folder / "uploads").mkdir(parents=True, exist_ok=True)
-                self._partial[name] = workspace.folder / "uploads" / f"{secrets.token_hex(8)}.part"
-            if name not in self._partial:
-                raise kt.InputError(f"{name}: did not arrive whole, or is larger than {FILE_BYTES / 1e9:g} GB.")
-            with self._partial[name].open("ab") as draft:
-                draft.write(chunk["data"])
-                if draft.tell() > FILE_BYTES:
-                    raise OSError(f"it is larger than {FILE_BYTES / 1e9:g} GB")
-        except OSError as error:
-            self._partial.pop(name, Path(workspace.folder, "none")).unlink(missing_ok=True)
-            raise kt.InputError(f"{name}: could not be stored ({error.strerror or error}).") from error
-        if chunk["chunk"] == chunk["total_chunks"]:
+        if (whole := self._store(workspace.folder / "uploads", name, chunk)) is not None:
             with self._lock:
                 while self._arrived and workspace.job is None:  # their reading was cancelled before it began
                     self._arrived.pop()[0].unlink()
-                self._arrived.append((self._partial.pop(name), parts))
+                self._arrived.append((whole, parts))
                 if workspace.job is None or workspace.job.step != "upload" or len(self._arrived) == 1:
                     workspace.start("upload", lambda state, job: self._read(workspace.folder, state, job), queue=True)
+
+    def _store(self, folder: Path, name: str, chunk: dict[str, Any]) -> Path | None:
+        """Returns the draft once it is whole. A chunk out of turn ends it, or two files of one name would be mixed."""
+        draft, stored = folder / f"{secrets.token_hex(8)}.part", 0
+        if chunk["total_chunks"] > 1:
+            draft, stored = self._partial.pop(name, (draft, stored))
+        try:
+            if chunk["chunk"] != stored + 1:
+                raise OSError(f"it did not arrive whole; drop it again by itself, if under {FILE_BYTES / 1e9:g} GB")
+            folder.mkdir(parents=True, exist_ok=True)
+            with draft.open("ab") as file:
+                file.write(chunk["data"])
+                if file.tell() > FILE_BYTES:
+                    raise OSError(f"it is larger than {FILE_BYTES / 1e9:g} GB")
+        except OSError as error:
+            with suppress(OSError):
+                draft.unlink()
+            raise kt.InputError(f"{name}: could not be stored ({error.strerror or error}).") from error
+        if chunk["chunk"] == chunk["total_chunks"]:
+            return draft
+        self._partial[name] = draft, stored + 1
+        return None
 
     def _patience(self) -> float:
         """How long to wait for more. Where several files have come, it is likelier that others are on their way."""
