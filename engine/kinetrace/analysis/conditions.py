@@ -19,7 +19,7 @@ from kinetrace.analysis.rates import exposure_share, fit_notes, rate_notes, rate
 from kinetrace.analysis.spikes import without_spikes
 from kinetrace.errors import InputError
 from kinetrace.inference.chain import Chain
-from kinetrace.inference.ensemble import Model, iterate
+from kinetrace.inference.ensemble import Model, settled
 from kinetrace.inference.kinetics import Rates
 from kinetrace.inference.layout import Conjugate, emission
 from kinetrace.inference.likelihood_fit import Z95
@@ -125,8 +125,7 @@ def _own_prior(steps: Steps, model: Model, rows: NDArray, runner: Runner) -> tup
     scarce = (emission(model.stats[rows])[:, 0] > 3).sum(0) < _FEWEST_TRACES
     emission(bounds)[..., scarce] = np.array([prior.m, *np.log([prior.beta, prior.a, prior.variance])])[:, scarce]
     chain, learned = Chain(own), bounds if len(rows) >= _FEWEST_TRACES else None
-    tolerance = 1e-2 * max(1, len(own.data) / 20_000)
-    fitted = iterate(chain, model.prior, model.theta()[rows], 200, bounds=learned, tolerance=tolerance, runner=runner)
+    fitted = settled(chain, Model.of(model.prior, model.stats[rows]), 200, learned, runner)
     return fitted, chain.path(fitted.theta(), size)
 
 

@@ -89,7 +89,7 @@ def fit_node(model: Model, steps: Steps, traces: xr.Dataset, binned: Binned, poo
     mean, flux = yu / np.maximum(uu, 1e-300), transitions(stats).sum(0) + 1e-9 * prior.transition
     heights, step_time = steps.height(posterior.m, posterior.variance), np.average(steps.step_time, 0, steps.lengths)
     offsets = np.broadcast_to(heights - steps.height(level, variance), uu.shape)
-    spread = np.sqrt(np.average(offsets**2, 0, np.broadcast_to(model.say(), uu.shape)))
+    spread = np.sqrt(np.average(offsets**2, 0, np.broadcast_to(model.say, uu.shape)))
     shares = n / n.sum(1, keepdims=True)
     exits = np.maximum((flux * (1 - np.eye(size))).sum(1), 1e-300) if size > 1 else np.nan
 

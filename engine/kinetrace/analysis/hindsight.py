@@ -8,7 +8,7 @@ import xarray as xr
 from kinetrace.analysis.fit_node import model_of
 from kinetrace.analysis.verdicts import faults_of
 from kinetrace.inference.chain import Chain
-from kinetrace.inference.ensemble import Model, iterate
+from kinetrace.inference.ensemble import Model, settled
 from kinetrace.inference.priors import Priors
 from kinetrace.running import Runner
 
@@ -28,11 +28,7 @@ def reconsidered(
         return node
     # In very clean traces, evidence is highest if each molecule gives up a state, not always the same, to its blur.
     start, bounds = model_of(larger, priors.steps).reordered(np.flatnonzero(real)), priors.bounds(int(real.sum()))
-    tolerance = 1e-2 * max(1, len(priors.steps.data) / 20_000)
-    model = iterate(
-        Chain(priors.steps), start.prior, start.theta(), 500, bounds=bounds, tolerance=tolerance, runner=runner
-    )
-    again = as_node(model)
+    again = as_node(settled(Chain(priors.steps), start, 500, bounds, runner))
     return node if faults_of(again) else again.assign_attrs(best_elbo=node.attrs["elbo"])
 
 

@@ -30,7 +30,7 @@ def aligned(steps: Steps, model: Model, runner: Runner) -> Steps:
         return steps
     offset = model.posterior().m - common
     # A molecule whose state was taken by wild values starts unmoved. One that lies far off as a whole stays as found.
-    usual = (model.say() > 0).all(1)
+    usual = (model.say > 0).all(1)
     lost = ~usual & _crowded(common, offset)
     offset[lost], usual = 0, usual | lost
     moved = _shifted(steps, common, offset, seen)

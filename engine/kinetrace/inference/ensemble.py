@@ -1,7 +1,7 @@
 """Variational Bayes on many traces under one prior, which empirical Bayes also learns."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,8 +45,9 @@ class Model:
     def typical(self) -> tuple[NDArray, NDArray]:
         """Each state's level and variance over the molecules that show it."""
         posterior, seen = self.posterior(), emission_parts(self.stats)[0]
-        return np.average(posterior.m, 0, self.say()), 1 / np.average(1 / posterior.variance, 0, seen + 1e-12)
+        return np.average(posterior.m, 0, self.say), 1 / np.average(1 / posterior.variance, 0, seen + 1e-12)
 
+    @cached_property
     def say(self) -> NDArray:
         """(owners, K): each molecule's weight in a state's level. It is 0 where wild values have taken the state."""
         posterior = self.posterior()
@@ -97,3 +98,9 @@ def iterate(
         if done < passes:
             theta = expectations(prior, stats, size)
     return Model.of(prior, stats)
+
+
+def settled(chain: Chain, start: Model, passes: int, bounds: NDArray | None, runner: Runner) -> Model:
+    """Iterate from a model that is nearly right, until the gain is small for this much data."""
+    tolerance = 1e-2 * max(1, len(chain.steps.data) / 20_000)
+    return iterate(chain, start.prior, start.theta(), passes, bounds=bounds, tolerance=tolerance, runner=runner)

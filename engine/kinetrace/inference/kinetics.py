@@ -234,7 +234,7 @@ class RateProblem:
         """What aligning the molecules took away: how far these ones' levels lie from everyone's, and its error."""
         steps, posterior = self.steps, self.model.posterior()
         n, (level, variance) = emission(self.model.stats)[:, 0], self.model.typical()
-        known = weights[:, None] * (self.model.say() + 1e-15)
+        known = weights[:, None] * (self.model.say + 1e-15)
         offsets = steps.height(posterior.m, posterior.variance) - steps.height(level, variance)
         mean = np.average(offsets, 0, known)
         error = np.sqrt(np.average((offsets - mean) ** 2, 0, known) / np.maximum(known.sum(0) - 1, 1))

@@ -115,8 +115,8 @@ class Fitter:
             trials = [
                 selected(fits.stats[run], np.delete(np.arange(size), state))
                 for run in range(len(seen))
-                for state in np.argsort(seen[run], kind="stable")[: size if run == 0 and size <= max(counts) else 2]
-                if state == seen[run].argmin() or seen[run].min() > 0.5
+                for rank, state in enumerate(np.argsort(seen[run], kind="stable"))
+                if rank == 0 or (seen[run].min() > 0.5 and (rank == 1 or (run == 0 and size <= max(counts))))
             ]
             size -= 1
             fits = self.onward(np.zeros(len(trials), int), Fits(np.zeros(len(trials)), np.array(trials)), size, 5)
