@@ -23,7 +23,10 @@ _ANSWER = """async ([which, name, value, expected]) => {
   const began = performance.now()
   if (name == "click") Bokeh.index.find_one(target).shadow_el.querySelectorAll("button")[value].click()
   else (target.data?.titles ? target.data : target).setv({[name]: value})
-  while (!models().some(done)) await new Promise(resolve => setTimeout(resolve, 10))
+  while (!models().some(done)) {
+    if (performance.now() - began > 60000) throw new Error(`No answer: ${expected}`)
+    await new Promise(resolve => setTimeout(resolve, 10))
+  }
   await frame(); await frame()
   return (performance.now() - began) / 1000
 }"""
@@ -75,9 +78,10 @@ def response():
                 ["m.data?.labels?.length == 6", "click", k - 1, _shown(f"state {k}</span></p")] for k in (2, 4, 3, 5, 3)
             ]
             yield f"number of states: {np.median([page.page.evaluate(_ANSWER, own) for own in arguments]):.2f} s"
-            page.tab("Load")
-            page.sees("80 traces")
-            time.sleep(3)
+            for tab, text in (("Rates", "Estimate the rates"), ("Load", "80 traces")):
+                waited = page.page.evaluate(_ANSWER, ["m.data?.titles", "active", tab, _shown(text)])
+                yield f"first opening of {tab}: {waited:.2f} s"
+                time.sleep(3)
             first = "m.children?.[0]?.data?.titles && m.children[2].css_classes.length == "
             arguments = [
                 ["m.data?.titles", "active", tab, first + str(int(tab == "Fit"))] for tab in ["Fit", "Load"] * 3

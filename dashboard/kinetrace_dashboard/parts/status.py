@@ -6,7 +6,7 @@ from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.widgets import button, column, row
 from kinetrace_dashboard.session import Session
 
-_BAR = "progress { display: block; margin: 0 !important }"
+_BAR = "progress { display: block; width: 100%; margin: 0 !important }"
 
 
 class Status:

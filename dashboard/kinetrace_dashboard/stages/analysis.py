@@ -81,7 +81,8 @@ class Analysis(Stage):
         self.session.act(lambda workspace: workspace.start(self.step, work, queue=queue, used=settings))
 
     def build(self) -> list[Any]:
-        self.go, self._why = button(self.verb, self.run, look="primary"), text.pane(sizing_mode=None, align="center")
+        self.go = button(self.verb, self.run, look="primary")
+        self._why = text.pane(sizing_mode=None, align="end", margin=(2, 10, 8, 10))
         self._finding, self._key, self._tables = text.pane(), text.pane(sizing_mode=None, align="center"), text.pane()
         self.gallery, self._drawn = Gallery(), tuple[Any, Any]((None, None))
         more = Fold("More settings", lambda: [row(*map(self.widget, self.settings[self.shown :]))])
