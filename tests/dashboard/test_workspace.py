@@ -28,7 +28,7 @@ class Page:
 
     def drop(self, name, content, number=1, total=1):
         chunk = {"name": name, "chunk": number, "total_chunks": total, "data": content}
-        self.session.act(lambda workspace: self.stage("Load").drop.receive(workspace, chunk))
+        self.stage("Load").drop.receive(chunk)
         return self.dashboard.wait(200)
 
     def run(self, title, **settings):
@@ -205,6 +205,17 @@ def test_chunks_out_of_turn_are_refused_and_the_file_can_be_dropped_again(regist
     assert not list(page.workspace.folder.rglob("*.part"))
     assert send((1, 2, 3, 4))["traces"].sizes["trace"] == 8
     assert [path.read_bytes() for path in page.workspace.folder.rglob("*.csv")] == [content]
+
+
+def test_a_refused_file_is_still_named_when_the_others_have_been_read(registry, monkeypatch):
+    page = Page(registry.fresh())
+    monkeypatch.setattr("kinetrace_dashboard.parts.uploads.FILE_BYTES", len(csv()))
+    for number in (1, 2, 3):
+        page.drop("large.csv", csv(), number, 3)
+    assert page.drop("small.csv", csv())["traces"].sizes["trace"] == 8
+    assert "large.csv: could not be stored (it is larger than" in page.dashboard._status._problem.object
+    page.edit(keep={2: False})
+    assert not page.dashboard._status._problem.visible
 
 
 def test_many_reports_of_progress_become_few_and_the_last_one_shows(page):

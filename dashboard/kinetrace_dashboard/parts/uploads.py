@@ -39,13 +39,27 @@ class DropZone(pn.widgets.FileDropper):
         self._session, self._lock = session, threading.Lock()
         self._partial: dict[str, tuple[Path, int]] = {}  # by name: the draft, and the chunks in it
         self._arrived: list[tuple[Path, list[str]]] = []
+        self._refused: dict[str, str] = {}
         self._last = 0.0
 
     def _process_event(self, event: Any) -> None:
         if event.event_name == "upload_event":
-            self._session.act(lambda workspace: self.receive(workspace, event.data))
+            self.receive(event.data)
 
-    def receive(self, workspace: Workspace, chunk: dict[str, Any]) -> None:
+    def receive(self, chunk: dict[str, Any]) -> None:
+        """Why a file was refused stays on the page while others arrive, until the user does something else."""
+        session, name = self._session, str(chunk["name"])
+        if session.message is None:
+            self._refused.clear()
+        if chunk["chunk"] == 1:
+            self._refused.pop(name, None)
+        session.act(lambda workspace: self._take(workspace, chunk))
+        if session.message is not None:
+            self._refused.setdefault(name, session.message)
+        session.message = " ".join(dict.fromkeys(self._refused.values())) or None
+        session.changed()
+
+    def _take(self, workspace: Workspace, chunk: dict[str, Any]) -> None:
         name, self._last = str(chunk["name"]), time.monotonic()
         parts = [part for part in PurePosixPath(name.replace("\\", "/")).parts if part.strip("/. ")]
         if not parts or any("\0" in part or Path(part).drive for part in parts):
@@ -65,7 +79,7 @@ class DropZone(pn.widgets.FileDropper):
             draft, stored = self._partial.pop(name, (draft, stored))
         try:
             if chunk["chunk"] != stored + 1:
-                raise OSError(f"it did not arrive whole; drop it again by itself, if under {FILE_BYTES / 1e9:g} GB")
+                raise OSError("it did not arrive whole; drop it again by itself")
             folder.mkdir(parents=True, exist_ok=True)
             with draft.open("ab") as file:
                 file.write(chunk["data"])
