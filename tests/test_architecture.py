@@ -49,7 +49,11 @@ def test_help_needs_no_heavy_import():
 def test_the_first_page_needs_neither_the_kernels_nor_the_plots(tmp_path):
     code = "import sys; from kinetrace_dashboard import commands, server; server.page(); print(sorted(sys.modules))"
     done = python(code, KINETRACE_WORKSPACES=str(tmp_path))
-    assert {"panel", "numba", "holoviews"} & set(ast.literal_eval(done.stdout)) == {"panel"}
+    imported = set(ast.literal_eval(done.stdout))
+    assert {"panel", "numba", "holoviews"} & imported == {"panel"}
+    # Older releases of these libraries import SciPy by themselves.
+    theirs = set(ast.literal_eval(python("import sys, panel, xarray; print(sorted(sys.modules))").stdout))
+    assert not [name for name in imported - theirs if name.startswith("scipy")]
 
 
 def test_threads_may_be_the_first_to_use_the_engine():
