@@ -13,6 +13,7 @@ import panel as pn
 
 import kinetrace as kt
 from kinetrace_dashboard.dashboard import Dashboard
+from kinetrace_dashboard.hosts import refuse_other_hosts
 from kinetrace_dashboard.imports import settle_imports
 from kinetrace_dashboard.parts.frame import Header
 from kinetrace_dashboard.sharing import Registry
@@ -79,11 +80,12 @@ def serve(
     if password:
         login = str(Path(__file__).with_name("login.html"))
         options = {"basic_auth": password, "cookie_secret": secrets.token_hex(32), "login_template": login}
+    names = [*origins, *(f"{host}:{port}" for host in LOOPBACK[:2])]
     server = pn.serve(
         {"/": lambda: page(registry)},
         port=port,
         address=address,
-        websocket_origin=[*origins, *(f"{host}:{port}" for host in LOOPBACK[:2])],
+        websocket_origin=names,
         sign_sessions=True,
         secret_key=secrets.token_bytes(32),
         check_unused_sessions_milliseconds=1000,
@@ -94,6 +96,7 @@ def serve(
         verbose=False,
         **options,
     )
+    refuse_other_hosts(server._tornado, [*names, f"[::1]:{port}"])
     server.start()
     ready()
     server.io_loop.start()
