@@ -16,7 +16,7 @@ MAY_NOT_IMPORT = {
     "dashboard": ("kinetrace.kernels", "kinetrace.inference", "kinetrace.analysis"),
     "dashboard/kinetrace_dashboard/plots": (
         "panel",
-        *(f"kinetrace_dashboard.{name}" for name in ("parts", "stages", "state")),
+        *(f"kinetrace_dashboard.{name}" for name in ("parts", "stages", "workspace")),
     ),
     "dashboard/kinetrace_dashboard/parts": ("kinetrace_dashboard.stages", "kinetrace_dashboard.dashboard"),
 }
@@ -47,7 +47,7 @@ def test_help_needs_no_heavy_import():
 
 
 def test_the_first_page_needs_neither_the_kernels_nor_the_plots(tmp_path):
-    code = "import sys; from kinetrace_dashboard import commands, server; server.page(); print(sorted(sys.modules))"
+    code = "import sys; from kinetrace_dashboard import server; import kinetrace_dashboard.cli.commands; server.page(); print(sorted(sys.modules))"
     done = python(code, KINETRACE_WORKSPACES=str(tmp_path))
     imported = set(ast.literal_eval(done.stdout))
     assert {"panel", "numba", "holoviews"} & imported == {"panel"}

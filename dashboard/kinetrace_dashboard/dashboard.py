@@ -11,11 +11,11 @@ from kinetrace_dashboard.delivery import mend_write_queue
 from kinetrace_dashboard.parts.frame import Root, TabBar
 from kinetrace_dashboard.parts.status import Status
 from kinetrace_dashboard.parts.widgets import column
-from kinetrace_dashboard.session import Session
-from kinetrace_dashboard.sharing import Access
 from kinetrace_dashboard.stages import TABS
-from kinetrace_dashboard.state import State
-from kinetrace_dashboard.workspace import Workspace
+from kinetrace_dashboard.workspace.links import Access
+from kinetrace_dashboard.workspace.shared import Workspace
+from kinetrace_dashboard.workspace.state import State
+from kinetrace_dashboard.workspace.visit import Session
 
 # In a notebook this puts every script and style into the page itself, so that nothing is fetched.
 pn.extension("tabulator", "filedropper", inline=True)

@@ -10,9 +10,9 @@ from panel.io import document
 from panel.io.state import set_curdoc
 
 import kinetrace_dashboard.dashboard  # noqa: F401  (it mends Panel)
-from kinetrace_dashboard.session import Session
-from kinetrace_dashboard.sharing import Access
-from kinetrace_dashboard.workspace import Workspace
+from kinetrace_dashboard.workspace.links import Access
+from kinetrace_dashboard.workspace.shared import Workspace
+from kinetrace_dashboard.workspace.visit import Session
 
 
 async def settle():

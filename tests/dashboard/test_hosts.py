@@ -2,7 +2,7 @@ import http.client
 
 import pytest
 
-from kinetrace_dashboard.hosts import Hosts
+from kinetrace_dashboard.server.hosts import Hosts
 from tests.browser.driving import Server
 
 UPGRADE = {

@@ -6,7 +6,7 @@ import pytest
 
 import kinetrace as kt
 from kinetrace_dashboard import Dashboard, plots
-from kinetrace_dashboard.report import report
+from kinetrace_dashboard.report.document import report
 
 SAVED = Path(__file__).parents[1] / "saved"
 

@@ -11,10 +11,11 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.io.export import as_csv, recorded_table
-from kinetrace_dashboard import Dashboard, actions
-from kinetrace_dashboard.script import as_script
-from kinetrace_dashboard.sharing import Registry
-from kinetrace_dashboard.state import State
+from kinetrace_dashboard import Dashboard
+from kinetrace_dashboard.report.script import as_script
+from kinetrace_dashboard.workspace import edits
+from kinetrace_dashboard.workspace.links import Registry
+from kinetrace_dashboard.workspace.state import State
 
 NASTY = "<img src=x onerror=alert(1)>'\"\n"
 
@@ -70,7 +71,7 @@ def test_a_change_upstream_makes_results_stale_and_keeps_them(page):
 
 def test_overruling_the_number_of_states_reaches_later_steps(page):
     page.run("Rates")
-    page.workspace.change(partial(actions.with_states, states=1))
+    page.workspace.change(partial(edits.with_states, states=1))
     assert "rates" in page.workspace.state.stale
     assert page.run("Rates")["rates"].attrs["states"] == 1
 

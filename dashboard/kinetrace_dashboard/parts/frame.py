@@ -8,7 +8,7 @@ from bokeh.models.ui import UIElement
 from panel.io.notebook import patch_inline_stylesheets
 
 from kinetrace_dashboard.parts.component import Component
-from kinetrace_dashboard.session import NOTEBOOK_TURN
+from kinetrace_dashboard.workspace.visit import NOTEBOOK_TURN
 
 
 class Root(pn.Column):

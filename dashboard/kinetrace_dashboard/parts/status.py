@@ -4,7 +4,7 @@ import panel as pn
 
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.widgets import button, column, row
-from kinetrace_dashboard.session import Session
+from kinetrace_dashboard.workspace.visit import Session
 
 _BAR = "progress { display: block; width: 100%; margin: 0 !important }"
 

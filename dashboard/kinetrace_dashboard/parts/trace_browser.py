@@ -16,7 +16,7 @@ from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.browser_side import Keys
 from kinetrace_dashboard.parts.canvas import Canvas
 from kinetrace_dashboard.parts.widgets import button, row, styled
-from kinetrace_dashboard.session import Session
+from kinetrace_dashboard.workspace.visit import Session
 
 
 class TraceBrowser:

@@ -14,11 +14,11 @@ import panel as pn
 import kinetrace as kt
 from kinetrace.io import is_saved_result
 from kinetrace.io.limits import FILE_BYTES
-from kinetrace_dashboard import actions
-from kinetrace_dashboard.jobs import Job
-from kinetrace_dashboard.session import Session
-from kinetrace_dashboard.state import State
-from kinetrace_dashboard.workspace import Workspace
+from kinetrace_dashboard.workspace import edits
+from kinetrace_dashboard.workspace.jobs import Job
+from kinetrace_dashboard.workspace.shared import Workspace
+from kinetrace_dashboard.workspace.state import State
+from kinetrace_dashboard.workspace.visit import Session
 
 _QUIET_SECONDS, _STALLED_SECONDS = 0.4, 60
 _STYLE = """
@@ -113,7 +113,7 @@ class DropZone(pn.widgets.FileDropper):
         batches = [Path(path).parent for path in earlier if Path(path).is_relative_to(folder)]
         batch = batches[0] if batches else folder / "uploads" / secrets.token_hex(4)
         paths = list(dict.fromkeys(str(_placed(draft, batch, parts)) for draft, parts in arrived))
-        return actions.read_more(state, job, paths) if earlier else actions.read(state, job, paths, {})
+        return edits.read_more(state, job, paths) if earlier else edits.read(state, job, paths, {})
 
 
 def _placed(draft: Path, batch: Path, parts: list[str]) -> Path:

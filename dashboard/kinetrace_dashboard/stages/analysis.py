@@ -9,12 +9,12 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace_dashboard import plots
-from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.canvas import Gallery
 from kinetrace_dashboard.parts.widgets import Fold, button, column, row
 from kinetrace_dashboard.stages.base import Stage
-from kinetrace_dashboard.state import State, same_step
+from kinetrace_dashboard.workspace.jobs import Job
+from kinetrace_dashboard.workspace.state import State, same_step
 
 _KEPT = 8  # how many selections keep their plots, for going back to
 _DRAWING_SECONDS = 1.0  # that the plots in view are left to themselves, before others are made

@@ -6,7 +6,7 @@ import panel as pn
 import param
 
 from kinetrace_dashboard.parts.widgets import column, from_widget, to_widget, widget_for, with_tip
-from kinetrace_dashboard.session import Session
+from kinetrace_dashboard.workspace.visit import Session
 
 
 class Stage(param.Parameterized):

@@ -9,14 +9,15 @@ import xarray as xr
 import kinetrace as kt
 from kinetrace.store import dataset_at
 from kinetrace.words import plural
-from kinetrace_dashboard import actions, plots
-from kinetrace_dashboard.jobs import Job
+from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.browser_side import Chooser
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.parts.widgets import Fold, button
 from kinetrace_dashboard.stages.analysis import Analysis
-from kinetrace_dashboard.state import State
+from kinetrace_dashboard.workspace import edits
+from kinetrace_dashboard.workspace.jobs import Job
+from kinetrace_dashboard.workspace.state import State
 
 
 def state_range(fewest: int, most: int) -> range:
@@ -82,7 +83,7 @@ class Fit(Analysis):
 
     def _overrule(self) -> None:
         states = int(self.chooser.shown)
-        self.session.act(lambda workspace: workspace.change(lambda state: actions.with_states(state, states)))
+        self.session.act(lambda workspace: workspace.change(lambda state: edits.with_states(state, states)))
 
     def selection(self, result: xr.DataTree) -> int:
         current = result is self.session.state.result

@@ -10,13 +10,13 @@ import kinetrace as kt
 from kinetrace.store import dataset_at, traces_of
 from kinetrace.traces import condition_order
 from kinetrace_dashboard import plots
-from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.browser_side import Chooser
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.stages.kinetics import exposure_of, exposure_setting
-from kinetrace_dashboard.state import State
+from kinetrace_dashboard.workspace.jobs import Job
+from kinetrace_dashboard.workspace.state import State
 
 
 class Conditions(Analysis):

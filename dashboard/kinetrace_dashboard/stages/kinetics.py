@@ -8,12 +8,12 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import dataset_at
-from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.parts.widgets import button
 from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.stages.fit import fitted_traces
-from kinetrace_dashboard.state import State
+from kinetrace_dashboard.workspace.jobs import Job
+from kinetrace_dashboard.workspace.state import State
 
 
 def exposure_setting() -> Any:

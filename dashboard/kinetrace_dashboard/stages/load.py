@@ -8,14 +8,14 @@ import panel as pn
 
 import kinetrace as kt
 from kinetrace.samples import catalogue
-from kinetrace_dashboard import actions
 from kinetrace_dashboard.imports import settle_imports
-from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.uploads import DropZone
 from kinetrace_dashboard.parts.widgets import button, column, row, styled
 from kinetrace_dashboard.stages.base import Stage
-from kinetrace_dashboard.state import State
+from kinetrace_dashboard.workspace import edits
+from kinetrace_dashboard.workspace.jobs import Job
+from kinetrace_dashboard.workspace.state import State
 
 _MOST_LISTED = 2000
 _INVITATION = "Drop your traces here: files, folders or zips, in any common format, or a saved result."
@@ -51,7 +51,7 @@ class Load(Stage):
         def work(chosen: list[str], state: State, job: Job) -> State:
             if not chosen:
                 raise kt.InputError("Choose a file or folder first.")
-            return actions.read(state, job, [str(registry.server_path(name)) for name in chosen], {})
+            return edits.read(state, job, [str(registry.server_path(name)) for name in chosen], {})
 
         def read() -> None:
             self.session.act(lambda workspace: workspace.start("read", partial(work, list(self.server_files.value))))
@@ -59,7 +59,7 @@ class Load(Stage):
         return [self.server_files, button("Open", read)]
 
     def try_sample(self, name: str) -> None:
-        self.session.act(lambda workspace: workspace.start("read", partial(actions.read_sample, name=name)))
+        self.session.act(lambda workspace: workspace.start("read", partial(edits.read_sample, name=name)))
         if self.session.message is None:
             self.session.after_sample()
 

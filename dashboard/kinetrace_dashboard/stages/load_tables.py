@@ -11,7 +11,7 @@ import kinetrace as kt
 from kinetrace.io import FORMATS, ROLES
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.widgets import button, column, row, styled, typed_number
-from kinetrace_dashboard.session import Session
+from kinetrace_dashboard.workspace.visit import Session
 
 _ALL, _AUTO = "All files", "As detected"
 Edit = Callable[[dict[str, Any]], None]

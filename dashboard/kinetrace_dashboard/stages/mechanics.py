@@ -11,13 +11,13 @@ import xarray as xr
 import kinetrace as kt
 from kinetrace.store import dataset_at
 from kinetrace_dashboard import plots
-from kinetrace_dashboard.jobs import Job
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.parts.widgets import button, styled
 from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.stages.fit import fitted_traces
-from kinetrace_dashboard.state import State
+from kinetrace_dashboard.workspace.jobs import Job
+from kinetrace_dashboard.workspace.state import State
 
 
 class Posterior(Analysis):

@@ -7,14 +7,15 @@ import param
 import xarray as xr
 
 import kinetrace as kt
-from kinetrace_dashboard import actions, plots
+from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.canvas import Gallery
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.parts.widgets import Fold, button, row
 from kinetrace_dashboard.stages.base import Stage
 from kinetrace_dashboard.stages.load_tables import Reading, TraceTable
-from kinetrace_dashboard.state import State, same_step
+from kinetrace_dashboard.workspace import edits
+from kinetrace_dashboard.workspace.state import State, same_step
 
 # Settings that `prepare` takes in pairs, with each half's place.
 _HALVES = {
@@ -63,11 +64,11 @@ class Preparing(Stage):
     most_stoichiometry = _optional("Most stoichiometry", "Donor-only molecules lie near 1.")
 
     def edit(self, changes: dict[str, Any]) -> None:
-        work = partial(actions.prepared, changes=changes)
+        work = partial(edits.prepared, changes=changes)
         self.session.act(lambda workspace: workspace.start("prepare", work, queue=True))
 
     def reread(self, changes: dict[str, Any]) -> None:
-        work = partial(actions.read_again, changes=changes)
+        work = partial(edits.read_again, changes=changes)
         self.session.act(lambda workspace: workspace.start("read", work, queue=True))
 
     def push(self, name: str, value: Any) -> None:
@@ -91,7 +92,7 @@ class Preparing(Stage):
         state = self.session.state
         if state.traces is None or (self.session.workspace.job is not None and self.session.access.editable):
             return
-        known, time = state.settings_of("prepare") or actions.UNPREPARED, float(state.traces.attrs["frame_time"])
+        known, time = state.settings_of("prepare") or edits.UNPREPARED, float(state.traces.attrs["frame_time"])
         known = known | {half: known[name][place] for half, (name, place) in _HALVES.items() if known.get(name)}
         known["frame_time"] = time if time > 0 else None
         self.param.update({name: known.get(name, type(self).param[name].default) for name in self.settings})

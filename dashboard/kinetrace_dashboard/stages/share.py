@@ -13,10 +13,10 @@ from kinetrace.io.export import as_xlsx, exported
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.browser_side import Copyable, Downloads
 from kinetrace_dashboard.parts.widgets import Fold, button, column
-from kinetrace_dashboard.report import TITLES, report
-from kinetrace_dashboard.script import as_script
+from kinetrace_dashboard.report.document import TITLES, report
+from kinetrace_dashboard.report.script import as_script
 from kinetrace_dashboard.stages.base import Stage
-from kinetrace_dashboard.state import State
+from kinetrace_dashboard.workspace.state import State
 
 
 class Share(Stage):

@@ -18,9 +18,9 @@ from typing import Any
 import platformdirs
 
 import kinetrace as kt
-from kinetrace_dashboard.persistence import INDEX, Keeper
-from kinetrace_dashboard.state import State
-from kinetrace_dashboard.workspace import Workspace
+from kinetrace_dashboard.workspace.persistence import INDEX, Keeper
+from kinetrace_dashboard.workspace.shared import Workspace
+from kinetrace_dashboard.workspace.state import State
 
 _KEY = re.compile(r"[0-9a-f]{32}")
 

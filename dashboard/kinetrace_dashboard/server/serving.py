@@ -13,10 +13,10 @@ import panel as pn
 
 import kinetrace as kt
 from kinetrace_dashboard.dashboard import Dashboard
-from kinetrace_dashboard.hosts import refuse_other_hosts
 from kinetrace_dashboard.imports import settle_imports
 from kinetrace_dashboard.parts.frame import Header
-from kinetrace_dashboard.sharing import Registry
+from kinetrace_dashboard.server.hosts import refuse_other_hosts
+from kinetrace_dashboard.workspace.links import Registry
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import dataset_at
-from kinetrace_dashboard.state import State
+from kinetrace_dashboard.workspace.state import State
 
 _STEPS: dict[str, Callable[..., Any]] = {
     "fit": kt.fit,

@@ -1,9 +1,6 @@
 """What the commands do."""
 
 import json
-import socket
-import threading
-import webbrowser
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -19,20 +16,9 @@ from kinetrace.arguments import chosen_fit
 from kinetrace.io import is_saved_result
 from kinetrace.running import Progress, watching_compiler
 from kinetrace.store import as_result, dataset_at
+from kinetrace_dashboard.cli.preparing_flags import PREPARING
+from kinetrace_dashboard.cli.reading_flags import READING
 
-_READING = ("frame_time", "kind", "format", "columns", "time_unit", "units", "overrides")
-_PREPARING = (
-    "background",
-    "leakage",
-    "direct_excitation",
-    "gamma",
-    "stoichiometry",
-    "min_frames",
-    "min_snr",
-    "subsample",
-    "drift_cutoff",
-    "block",
-)
 _PRINTED = {
     "fit": ("evidence", "states"),
     "rates": ("rates", "lifetimes"),
@@ -43,52 +29,9 @@ _PRINTED = {
 }
 
 
-def serve(
-    files: Sequence[str],
-    port: int,
-    show: bool,
-    address: str,
-    password: str | None,
-    origins: Sequence[str],
-    data_folder: Path | None,
-    workspaces: Path | None,
-    scheduler: str | None,
-    **options: Any,
-) -> None:
-    from kinetrace_dashboard import actions, server
-    from kinetrace_dashboard.sharing import Registry
-    from kinetrace_dashboard.state import State
-
-    local, paths = address in server.LOOPBACK, tuple(str(Path(name).absolute()) for name in files)
-    if not local and not password:
-        raise kt.InputError("Serving to the network needs a password. Set KINETRACE_PASSWORD, or give --password.")
-    start = None
-    if paths:
-        found = actions.opened(paths, _reading(options))
-        start = State.of(found, paths if isinstance(found, xr.Dataset) else ())
-    try:
-        with socket.create_server(
-            (address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET
-        ) as free:
-            port = free.getsockname()[1]
-    except OSError as error:
-        raise kt.InputError(f"Cannot listen on {address}:{port} ({error.strerror}). Try another --port.") from error
-    names = [*origins, *(f"{name}:{port}" for name in (socket.gethostname(), address) if not local and ":" not in name)]
-    link = f"http://{names[0] if names and not local else f'localhost:{port}'}/"
-
-    def ready() -> None:
-        click.echo(f"kinetrace is at {link}  (Ctrl+C stops it; work is saved in {registry.folder})")
-        if show and local:
-            threading.Thread(target=webbrowser.open, args=[link], daemon=True).start()
-
-    with _executor(scheduler) as executor:
-        registry = Registry(workspaces, data_folder, start, executor)
-        server.serve(registry, port, address, password, names, ready)
-
-
 def info(files: Sequence[str], as_json: bool, **options: Any) -> None:
     saved = len(files) == 1 and is_saved_result(files[0])
-    result = kt.open_result(files[0]) if saved else as_result(kt.load(list(files), **_reading(options)))
+    result = kt.open_result(files[0]) if saved else as_result(kt.load(list(files), **reading_arguments(options)))
     if not as_json and not saved:
         read = kt.summary.tables_of(result, "traces")["files"].drop(columns="sha256")
         alike = read.groupby(
@@ -104,7 +47,10 @@ def info(files: Sequence[str], as_json: bool, **options: Any) -> None:
 def fit(files: Sequence[str], output: str | None, scheduler: str | None, as_json: bool, **options: Any) -> None:
     if output is not None:
         _check_target(output, files)
-    reading, preparing = _reading(options), {name: options[name] for name in _PREPARING if options[name] is not None}
+    reading, preparing = (
+        reading_arguments(options),
+        {name: options[name] for name in PREPARING if options[name] is not None},
+    )
     if preparing and not options["prepare"]:
         raise kt.InputError(
             f"--{next(iter(preparing)).replace('_', '-')} is part of preparing, so it cannot go with --no-prepare."
@@ -116,7 +62,7 @@ def fit(files: Sequence[str], output: str | None, scheduler: str | None, as_json
             saved = json.loads(traces.attrs.get("prepare_settings", "{}"))
             return kt.prepare(traces, **saved | preparing, progress=progress) if options["prepare"] else traces
 
-    with _executor(scheduler) as executor:
+    with executor_at(scheduler) as executor:
         result = as_result(read(files))
         calibration = read(options["calibration"]) if options["calibration"] else None
         for step, arguments in _steps(options, executor, calibration):
@@ -168,7 +114,7 @@ def export(result: str, output: str, states: int | None, figures: str | None) ->
 
 
 def report(result: str, output: str, states: int | None) -> None:
-    from kinetrace_dashboard.report import report as as_html
+    from kinetrace_dashboard.report.document import report as as_html
 
     _check_target(output, [result])
     tree = kt.open_result(result)
@@ -232,8 +178,8 @@ def _records(table: pd.DataFrame) -> Any:
     return json.loads(table.to_json(orient="records", double_precision=15))
 
 
-def _reading(options: dict[str, Any]) -> dict[str, Any]:
-    given = {name: options[name] for name in _READING} | {"overrides": _json(options["overrides"], "--overrides")}
+def reading_arguments(options: dict[str, Any]) -> dict[str, Any]:
+    given = {name: options[name] for name in READING} | {"overrides": _json(options["overrides"], "--overrides")}
     return given | {"columns": options["columns"] and [role.strip() for role in options["columns"].split(",")]}
 
 
@@ -277,7 +223,7 @@ def _bar() -> Iterator[Progress]:
             yield progress
 
 
-def _executor(scheduler: str | None) -> Any:
+def executor_at(scheduler: str | None) -> Any:
     if scheduler is None:
         return nullcontext()
     try:

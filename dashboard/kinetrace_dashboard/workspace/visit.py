@@ -10,9 +10,9 @@ import panel as pn
 from panel.io.state import set_curdoc
 
 import kinetrace as kt
-from kinetrace_dashboard.sharing import Access
-from kinetrace_dashboard.state import State
-from kinetrace_dashboard.workspace import Workspace
+from kinetrace_dashboard.workspace.links import Access
+from kinetrace_dashboard.workspace.shared import Workspace
+from kinetrace_dashboard.workspace.state import State
 
 # A kernel hands clicks to a second thread, where Panel ends by dropping the changes that it has not sent yet.
 NOTEBOOK_TURN = threading.RLock()

@@ -13,7 +13,7 @@ import xarray as xr
 import kinetrace as kt
 from kinetrace.store import dataset_at
 from kinetrace_dashboard import plots
-from kinetrace_dashboard.citations import methods
+from kinetrace_dashboard.report.citations import methods
 
 TITLES = {
     "traces": "Data",

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import kinetrace as kt
-from kinetrace_dashboard.jobs import Job
-from kinetrace_dashboard.state import State
+from kinetrace_dashboard.workspace.jobs import Job
+from kinetrace_dashboard.workspace.state import State
 
 Work = Callable[[State, Job], State]
 _log = logging.getLogger(__name__)

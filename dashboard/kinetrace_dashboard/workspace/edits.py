@@ -13,8 +13,8 @@ import kinetrace as kt
 from kinetrace.io import is_saved_result
 from kinetrace.samples import FOLDER, catalogue
 from kinetrace.store import traces_of, with_nodes
-from kinetrace_dashboard.jobs import Job
-from kinetrace_dashboard.state import AFTER_FIT, State
+from kinetrace_dashboard.workspace.jobs import Job
+from kinetrace_dashboard.workspace.state import AFTER_FIT, State
 
 # Traces that came unprepared, from a script, get no automatic step that nobody asked for.
 UNPREPARED: dict[str, Any] = {"bleaching": False, "dark": False, "wild": False, "min_frames": 1}

@@ -14,8 +14,8 @@ import xarray as xr
 import kinetrace as kt
 from kinetrace.store import branch, read_tree, write_tree
 from kinetrace_dashboard.imports import settle_imports
-from kinetrace_dashboard.state import State, same_step
-from kinetrace_dashboard.workspace import Workspace
+from kinetrace_dashboard.workspace.shared import Workspace
+from kinetrace_dashboard.workspace.state import State, same_step
 
 FORMAT_VERSION = 1
 INDEX = "workspace.json"

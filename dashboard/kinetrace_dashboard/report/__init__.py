@@ -1,0 +1,1 @@
+"""What is taken away to be read: the HTML report and the script that repeats an analysis."""
