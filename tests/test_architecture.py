@@ -47,7 +47,8 @@ def test_help_needs_no_heavy_import():
 
 
 def test_the_first_page_needs_neither_the_kernels_nor_the_plots(tmp_path):
-    code = "import sys; from kinetrace_dashboard import server; import kinetrace_dashboard.cli.commands; server.page(); print(sorted(sys.modules))"
+    code = "import sys, kinetrace_dashboard.cli.serving, kinetrace_dashboard.server as server; server.page(); "
+    code += "print(sorted(sys.modules))"
     done = python(code, KINETRACE_WORKSPACES=str(tmp_path))
     imported = set(ast.literal_eval(done.stdout))
     assert {"panel", "numba", "holoviews"} & imported == {"panel"}

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from kinetrace.errors import InputError
+from kinetrace.notes import stored_notes
 from kinetrace.version import __version__
 
 FORMAT_VERSION = 1
@@ -70,7 +71,7 @@ def _nodes_outside(source: xr.Dataset | xr.DataTree, paths: Collection[str]) -> 
 def described(settings: Mapping[str, Any], finding: str, notes: Iterable[str] = ()) -> dict[str, str]:
     """The attributes of a step's node: its arguments as JSON, its finding in a sentence, and one caveat per line."""
     text = json.dumps(settings, default=lambda value: np.asarray(value).tolist())
-    return {"settings": text, "finding": finding, "notes": "\n".join(notes)}
+    return {"settings": text, "finding": finding, **stored_notes(notes)}
 
 
 def save(result: xr.DataTree | xr.Dataset, path: str | os.PathLike[str]) -> None:
