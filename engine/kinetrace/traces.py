@@ -11,10 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from kinetrace.errors import InputError
 
-KINDS = ("fret", "force", "tpm")
+KINDS = ("fret", "force", "tpm", "intensity")
 DEFAULT_CONDITION = "all"
 
-_SIGNAL = {"fret": ("FRET efficiency", "1"), "force": ("signal", "a.u."), "tpm": ("distance from the centre", "nm")}
+_SIGNAL = {
+    "fret": ("FRET efficiency", "1"),
+    "force": ("signal", "a.u."),
+    "tpm": ("distance from the centre", "nm"),
+    "intensity": ("intensity", "a.u."),
+}
 _CHANNELS = {
     "donor": ("donor intensity", "a.u."),
     "acceptor": ("acceptor intensity", "a.u."),
@@ -50,11 +55,12 @@ def from_arrays(
 
     Args:
         signals: one array per molecule. For `kind="fret"`, T efficiencies, T×2 (donor, acceptor) or T×3 (with
-            the acceptor under its own excitation); for `"force"`, T values; for `"tpm"`, T×2 positions in nm.
+            the acceptor under its own excitation); for `"force"` and for `"intensity"` (one colour), T values;
+            for `"tpm"`, T×2 positions in nm.
         frame_time: seconds per frame, for all traces or one per trace. Without it, rates are per frame.
         condition: one label per trace.
         name: one name per trace.
-        units: the unit of a force signal, for labels.
+        units: the unit of a force signal or an intensity, for labels.
     """
     if kind not in KINDS:
         raise InputError(f"kind must be one of {', '.join(KINDS)}; got {kind!r}.")
@@ -197,6 +203,7 @@ def _split_channels(values: ArrayLike, kind: str, number: int) -> dict[str, NDAr
     layouts = {
         "fret": [["signal"], ["donor", "acceptor"], ["donor", "acceptor", "acceptor_direct"]],
         "force": [["signal"]],
+        "intensity": [["signal"]],
         "tpm": [["x", "y"]],
     }[kind]
     columns = array[:, None] if array.ndim == 1 else array

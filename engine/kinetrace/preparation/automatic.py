@@ -29,7 +29,7 @@ def automatic(raw: xr.Dataset, previous: xr.Dataset, s: Settings, report: Report
         stored = xr.Dataset({name: previous[name].variable for name in (*_STORED, *_FILTERED) if name in previous})
         if previous.attrs.get("auto_key") == _key(source, stored):
             return stored.assign_attrs({name: previous.attrs[name] for name in ATTRIBUTES})
-    examine = {"fret": fret.examine, "force": _examine_force, "tpm": tethered.examine}[raw.attrs["kind"]]
+    examine = {"fret": fret.examine, "tpm": tethered.examine}.get(raw.attrs["kind"], _examine_force)
     stored = _stored(raw, examine(raw, s, report), s)
     return stored.assign_attrs(auto_key=_key(source, stored))
 

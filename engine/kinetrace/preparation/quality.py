@@ -24,7 +24,7 @@ def figures(kind: str, signal: NDArray, channels: Channels, good: NDArray) -> tu
         if np.count_nonzero(paired) < 3:
             values = np.clip(signal[good], -LARGEST, LARGEST)
             noise = np.float64(noise_of(values))
-            if kind == "force":
+            if kind != "fret":
                 return float(np.sqrt(np.maximum(values.var() / noise**2 - 1, 0))), np.nan, np.nan
             # What the total's ratio would be if both channels had the same, independent noise.
             level = np.clip(values, 0, 1)
