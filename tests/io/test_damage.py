@@ -13,7 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kinetrace import InputError
-from kinetrace.io import hdf5, limits, load
+from kinetrace.io import limits, load
+from kinetrace.io.containers import hdf5
 from tests.io import samples
 from tests.io.samples import BINARIES, OTHER_KINDS, TEXTS, TIME, A, D, table, zipped
 

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.io import loadmat
 
 from kinetrace import InputError
-from kinetrace.io import FORMATS, load, matlab
+from kinetrace.io import FORMATS, load
+from kinetrace.io.containers import matlab
 from tests.io import samples
 from tests.io.samples import ACCEPTOR, BINARIES, DONOR, FRAMES, FRET, OTHER_KINDS, TEXTS, A, D, E, report
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from kinetrace import InputError
 from kinetrace.io import load
-from kinetrace.io.timing import read_clock
+from kinetrace.io.guessing.timing import read_clock
 from tests.io.samples import COUNT, FRAMES, FRET, TIME, A, D, report, table
 
 

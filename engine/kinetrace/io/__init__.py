@@ -1,8 +1,8 @@
-"""Reading traces from files. Each format has a module in `readers`, and `registry` lists them."""
+"""Reading traces from files. Each format has a module in `readers`, and `readers.registry` lists them."""
 
 from kinetrace.io.loading import load
-from kinetrace.io.model import ROLES
+from kinetrace.io.readers.registry import FORMATS
 from kinetrace.io.readers.saved import is_saved_result
-from kinetrace.io.registry import FORMATS
+from kinetrace.io.readings import ROLES
 
 __all__ = ["FORMATS", "ROLES", "is_saved_result", "load"]

@@ -9,11 +9,13 @@ from typing import Any
 import xarray as xr
 
 from kinetrace.errors import Cancelled, InputError
-from kinetrace.io import combining, limits, settings, sources
-from kinetrace.io.files import Outcome, read_file
-from kinetrace.io.hdf5 import Worker
-from kinetrace.io.model import Options
+from kinetrace.io import limits, settings
+from kinetrace.io.assembling import combining
+from kinetrace.io.assembling.outcomes import Outcome, read_file
+from kinetrace.io.containers.hdf5 import Worker
+from kinetrace.io.finding import sources
 from kinetrace.io.readers.saved import is_saved_result
+from kinetrace.io.readings import Options
 from kinetrace.store import open_result, traces_of
 from kinetrace.traces import with_frame_time
 

@@ -7,9 +7,9 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from kinetrace.errors import InputError
-from kinetrace.io.headers import meaning
-from kinetrace.io.model import ROLES, Options
-from kinetrace.io.registry import FORMATS
+from kinetrace.io.readers.registry import FORMATS
+from kinetrace.io.readings import ROLES, Options
+from kinetrace.io.text.headers import meaning
 from kinetrace.traces import KINDS
 
 _ALIASES = {"fret": "signal", "force": "signal", "trace": "molecule", "skip": "ignore", "": "ignore", "none": "ignore"}

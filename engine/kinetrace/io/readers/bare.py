@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from kinetrace.io import headers, patterns
-from kinetrace.io.content import Content
-from kinetrace.io.model import NotTraces, Options, Reader, Reading
+from kinetrace.io.guessing import column_roles
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import NotTraces, Options, Reading
+from kinetrace.io.text import headers
 
 TABLES = ("text", "array")
 
@@ -50,18 +51,18 @@ def _matches_signal(content: Content) -> bool:
     own = [content.meanings[j] for j in content.numbers][-len(rest) :] if content.names else []
     if len({one.label for one in own}) == len(rest) and all(map(headers.is_numbered_molecule, own)):
         return True
-    is_fraction = all(map(patterns.is_efficiency, rest)) and not patterns.is_whole(rest[0])
+    is_fraction = all(map(column_roles.is_efficiency, rest)) and not column_roles.is_whole(rest[0])
     unpaired = np.isnan(rest[0][-2:]).all() != np.isnan(rest[1][-2:]).all()
-    return (len(rest) > 2 or unpaired) and is_fraction and not patterns.are_intensities(rest)
+    return (len(rest) > 2 or unpaired) and is_fraction and not column_roles.are_intensities(rest)
 
 
 def _read_signal(content: Content, options: Options) -> Reading:
     roles, rest = content.leading
     guesses = ["Each column was read as the signal of its own molecule. If not, set columns."] if len(rest) > 1 else []
     reading = table(content, roles + ["signal"] * len(rest), *guesses)
-    if not roles and len(rest) == 1 and options.kind != "force" and not patterns.is_efficiency(rest[0]):
+    if not roles and len(rest) == 1 and options.kind != "force" and not column_roles.is_efficiency(rest[0]):
         reading.doubt = "it is one column of numbers that are not FRET efficiencies."
-    if patterns.is_time(rest[0]):
+    if column_roles.is_time(rest[0]):
         reading.doubt = "its values rise steadily, as times do."
     if len(rest[0]) < 3:
         reading.doubt = "it holds only a few numbers."

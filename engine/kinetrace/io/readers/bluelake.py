@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io import values
-from kinetrace.io.content import Content
-from kinetrace.io.hdf5 import Hdf5
-from kinetrace.io.model import CHANNELS, Block, Options, Reader, Reading
+from kinetrace.io.containers import coercion
+from kinetrace.io.containers.hdf5 import Hdf5
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import CHANNELS, Block, Options, Reading
 
 _UNITS = {"Force HF": "pN", "Force LF": "pN", "Distance": "µm"}  # in order of preference
 _GROUPS = (*_UNITS, "Photon count", "Trap position")
@@ -29,11 +29,11 @@ def _channel(file: Hdf5, name: str) -> tuple[NDArray, NDArray | None, float | No
     node = file.nodes[f"/{name}"]
     if node.fields:
         stamps = file.array(f"/{name}", "Timestamp").astype(np.int64)
-        return values.vector(file.array(f"/{name}", "Value"), name), (stamps - stamps[0]).astype(float), None
-    rate = values.seconds(node.attrs["Sample rate (Hz)"])
+        return coercion.vector(file.array(f"/{name}", "Value"), name), (stamps - stamps[0]).astype(float), None
+    rate = coercion.seconds(node.attrs["Sample rate (Hz)"])
     if rate is None or not 1e-6 < rate <= 1e9:
         raise InputError(f"{name} has no usable sample rate.")
-    return values.vector(file.array(f"/{name}"), name), None, round(1e9 / rate) / 1e9
+    return coercion.vector(file.array(f"/{name}"), name), None, round(1e9 / rate) / 1e9
 
 
 def _read(content: Content, options: Options) -> Reading:

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from kinetrace.io.content import Content
-from kinetrace.io.headers import words
-from kinetrace.io.model import Options, Reader, Reading
 from kinetrace.io.readers import named
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Options, Reading
+from kinetrace.io.text.headers import words
 
 
 def _exported_by(content: Content, program: str) -> bool:

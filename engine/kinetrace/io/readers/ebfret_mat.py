@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from kinetrace.errors import InputError
-from kinetrace.io import values
-from kinetrace.io.content import Content
-from kinetrace.io.model import Block, Options, Reader, Reading
+from kinetrace.io.containers import coercion
 from kinetrace.io.readers.ebfret_text import export_roles
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Block, Options, Reading
 
 
 def group(value: Any) -> str | None:
     """A group's label. Old files store a number."""
-    label = values.text(value)
+    label = coercion.text(value)
     return label if label is None or isinstance(value, str) else f"group {label}"
 
 
@@ -26,18 +26,20 @@ def drop_default_group(blocks: list[Block]) -> None:
 
 def _read_session(content: Content, options: Options) -> Reading:
     blocks = []
-    for number, item in enumerate(values.items(content.mat.get("series")), 1):
-        series, what = values.record(item), f"trace {number}"
-        found = [values.vector(series.get(key, []), f"the {key} of {what}") for key in ("donor", "acceptor", "signal")]
-        donor, acceptor, signal = values.same_length([column if column.size else None for column in found], what)
+    for number, item in enumerate(coercion.items(content.mat.get("series")), 1):
+        series, what = coercion.record(item), f"trace {number}"
+        found = [
+            coercion.vector(series.get(key, []), f"the {key} of {what}") for key in ("donor", "acceptor", "signal")
+        ]
+        donor, acceptor, signal = coercion.same_length([column if column.size else None for column in found], what)
         if np.nan_to_num(donor).any() or np.nan_to_num(acceptor).any():
             signal = np.where(donor + acceptor == 0, np.nan, signal if found[2].size else acceptor / (donor + acceptor))
         else:
             donor = acceptor = np.full(len(signal), np.nan)  # imported as efficiencies
-        crop = values.record(series.get("crop"))
-        block = Block([donor, acceptor, signal], values.text(series.get("label")), group(series.get("group")))
-        block.crop = values.crop(crop.get("min"), crop.get("max"), len(signal), 1)
-        block.keep = not values.number(series.get("exclude"))
+        crop = coercion.record(series.get("crop"))
+        block = Block([donor, acceptor, signal], coercion.text(series.get("label")), group(series.get("group")))
+        block.crop = coercion.crop(crop.get("min"), crop.get("max"), len(signal), 1)
+        block.keep = not coercion.number(series.get("exclude"))
         blocks.append(block)
     drop_default_group(blocks)
     names = ["donor", "acceptor", "signal"]
@@ -50,7 +52,7 @@ def _matches_export(content: Content) -> bool:
 
 
 def _read_export(content: Content, options: Options) -> Reading:
-    matrix = values.array(content.mat.get("traces"), "the variable traces")
+    matrix = coercion.array(content.mat.get("traces"), "the variable traces")
     if matrix.ndim != 2 or not 2 <= matrix.shape[1] <= 6 or np.any(matrix[:, 0] % 1 != 0):
         raise InputError(
             "the variable traces should hold a molecule number and up to five more columns, as ebFRET exports it; "

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetrace.io import patterns
-from kinetrace.io.content import Content
-from kinetrace.io.model import Options, Reader, Reading
+from kinetrace.io.guessing import column_roles
 from kinetrace.io.readers import bare
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Options, Reading
 
 
 def export_roles(columns: Sequence[NDArray]) -> list[str]:
     """Roles for the columns after the molecule number: whichever of D, A, E, state and state mean were ticked."""
     count = len(columns)
-    while count > 1 and patterns.is_stepped(columns[count - 1]) and not patterns.is_stepped(columns[0]):
+    while count > 1 and column_roles.is_stepped(columns[count - 1]) and not column_roles.is_stepped(columns[0]):
         last = columns[count - 1]
-        is_state = patterns.is_whole(last) and np.nanmin(last) >= 1 and np.nanmax(last) <= 20
-        if not (is_state or (patterns.is_efficiency(last) and not patterns.is_whole(last))):
+        is_state = column_roles.is_whole(last) and np.nanmin(last) >= 1 and np.nanmax(last) <= 20
+        if not (is_state or (column_roles.is_efficiency(last) and not column_roles.is_whole(last))):
             break
         count -= 1
     if count == 1:
@@ -32,7 +32,7 @@ def export_roles(columns: Sequence[NDArray]) -> list[str]:
 
 
 def _is_fraction(column: NDArray) -> bool:
-    return bool(np.mean(np.abs(patterns.finite(column) - 0.5) < 1) > 0.95) and not patterns.is_whole(column)
+    return bool(np.mean(np.abs(column_roles.finite(column) - 0.5) < 1) > 0.95) and not column_roles.is_whole(column)
 
 
 def _after_molecule(content: Content) -> list[NDArray]:
@@ -51,9 +51,9 @@ def _read_stacked(content: Content, options: Options) -> Reading:
         return reading
     molecule, donor, acceptor = content.numbers.values()
     first = np.concatenate([[True], np.diff(molecule) != 0])
-    labelled = first.sum() > 2 and patterns.is_whole(donor[first]) and np.unique(donor[first]).size == first.sum()
+    labelled = first.sum() > 2 and column_roles.is_whole(donor[first]) and np.unique(donor[first]).size == first.sum()
     plain = np.array_equal(acceptor[first], donor[first]) or not np.nan_to_num(acceptor[first]).any()
-    if labelled and (not patterns.is_whole(donor[~first]) or (plain and first.sum() > 5)):
+    if labelled and (not column_roles.is_whole(donor[~first]) or (plain and first.sum() > 5)):
         reading.blocks[0].used = ~first
         reading.notes.append("The first row of each trace holds a label, as ebFRET expects. Fits do not use it.")
     else:
@@ -71,7 +71,7 @@ def _read_export(content: Content, options: Options) -> Reading:
 
 def _matches_unstacked(content: Content) -> bool:
     rest = content.leading[1]
-    derived = len(rest) == 3 and patterns.is_ratio(rest[2], rest[0], rest[1])
+    derived = len(rest) == 3 and column_roles.is_ratio(rest[2], rest[0], rest[1])
     return content.options.kind in (None, "fret") and bool(rest) and (len(rest) % 2 == 0 or derived)
 
 
@@ -79,14 +79,14 @@ def _read_unstacked(content: Content, options: Options) -> Reading:
     roles, rest = content.leading
     if options.format is not None and len(rest) % 2 and len(content.numbers) % 2 == 0:
         roles, rest = [], list(content.numbers.values())
-    if len(rest) > 2 and patterns.is_ratio(rest[2], rest[0], rest[1]):
+    if len(rest) > 2 and column_roles.is_ratio(rest[2], rest[0], rest[1]):
         triples = len(rest) % 3 == 0 and all(
-            patterns.is_ratio(rest[j + 2], *rest[j : j + 2]) for j in range(0, len(rest), 3)
+            column_roles.is_ratio(rest[j + 2], *rest[j : j + 2]) for j in range(0, len(rest), 3)
         )
         return bare.table(content, roles + ["donor", "acceptor", "ignore"] * (len(rest) // 3 if triples else 1))
     note = "The columns were read as donor, then acceptor, for each molecule. If they are not, set columns."
     reading = bare.table(content, roles + ["donor", "acceptor"] * (len(rest) // 2), note)
-    if len(rest) == 2 and not patterns.are_intensities(rest):
+    if len(rest) == 2 and not column_roles.are_intensities(rest):
         reading.guesses.append("Both columns lie within 0 to 1. If each is an efficiency, set format to 'signal'.")
     if reading.names and len(rest) > 2 and reading.names[-1] == reading.names[-2]:
         reading.doubt, reading.guesses = None, [note]

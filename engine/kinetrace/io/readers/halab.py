@@ -6,9 +6,9 @@ import numpy as np
 
 from kinetrace.errors import InputError
 from kinetrace.io import limits
-from kinetrace.io.content import Content
-from kinetrace.io.model import Block, Options, Reader, Reading
 from kinetrace.io.readers import spartan
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Block, Options, Reading
 
 
 def _header(data: bytes) -> tuple[int, int]:

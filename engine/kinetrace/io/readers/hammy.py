@@ -1,9 +1,9 @@
 """Time, donor and acceptor in bare columns, as HaMMy reads them."""
 
-from kinetrace.io import patterns
-from kinetrace.io.content import Content
-from kinetrace.io.model import Options, Reader, Reading
+from kinetrace.io.guessing import column_roles
 from kinetrace.io.readers import bare
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Options, Reading
 
 
 def _matches(content: Content) -> bool:
@@ -20,8 +20,10 @@ def _matches(content: Content) -> bool:
 def _has_extras(content: Content) -> bool:
     """Whether the columns after the first pair are more about the same molecule, or the triples of others."""
     rest = content.leading[1]
-    return any(patterns.is_ratio(column, rest[0], rest[1]) or patterns.is_time(column) for column in rest[2:6]) or (
-        not patterns.is_efficiency(rest[0]) and any(map(patterns.is_efficiency, rest[2:6])) and len(rest) <= 6
+    return any(
+        column_roles.is_ratio(column, rest[0], rest[1]) or column_roles.is_time(column) for column in rest[2:6]
+    ) or (
+        not column_roles.is_efficiency(rest[0]) and any(map(column_roles.is_efficiency, rest[2:6])) and len(rest) <= 6
     )
 
 
@@ -29,19 +31,19 @@ def _read(content: Content, options: Options) -> Reading:
     roles, rest = content.leading
     if not {"time", "frame"} & set(roles):
         roles, rest = ["time"], list(content.numbers.values())[1:]
-    if roles == ["time"] and len(rest) > 2 and len(rest) % 3 == 2 and all(map(patterns.is_time, rest[2::3])):
+    if roles == ["time"] and len(rest) > 2 and len(rest) % 3 == 2 and all(map(column_roles.is_time, rest[2::3])):
         return bare.table(content, ["time", "donor", "acceptor"] * (len(rest) // 3 + 1))
     guesses = []
-    if len(rest) > 3 or (len(rest) == 3 and not patterns.is_ratio(rest[2], rest[0], rest[1])):
+    if len(rest) > 3 or (len(rest) == 3 and not column_roles.is_ratio(rest[2], rest[0], rest[1])):
         guesses.append("The two columns after the time were read as donor and acceptor, and the others left out.")
-    elif len(rest) == 2 and not patterns.are_intensities(rest):
+    elif len(rest) == 2 and not column_roles.are_intensities(rest):
         guesses.append("The two columns after the time were read as donor and acceptor, though both lie within 0 to 1.")
     reading = bare.table(content, roles + ["donor", "acceptor"][: len(rest)], *guesses)
     if (
         len(rest) == 2
-        and patterns.is_efficiency(rest[0])
-        and patterns.is_stepped(rest[1])
-        and not patterns.is_stepped(rest[0])
+        and column_roles.is_efficiency(rest[0])
+        and column_roles.is_stepped(rest[1])
+        and not column_roles.is_stepped(rest[0])
     ):
         reading = bare.table(
             content, [*roles, "signal"], "The last column was read as an idealized path, and left out."

@@ -1,9 +1,9 @@
 """The kinSoft challenge's simulated traces: one molecule per file, under the header `%t (s)  Idd  Ida  Iaa  FRET E`."""
 
-from kinetrace.io.content import Content
-from kinetrace.io.headers import words
-from kinetrace.io.model import Options, Reader, Reading
 from kinetrace.io.readers import named
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Options, Reading
+from kinetrace.io.text.headers import words
 
 
 def _matches(content: Content) -> bool:

@@ -3,9 +3,9 @@
 import re
 
 from kinetrace.errors import InputError
-from kinetrace.io.content import Content
-from kinetrace.io.model import Options, Reader, Reading
 from kinetrace.io.readers import named
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Options, Reading
 
 _TIME = re.compile(r"timeat(\d+)nm")
 _INTENSITY = re.compile(r"i_?(\d+)at(\d+)nm")

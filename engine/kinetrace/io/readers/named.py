@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from kinetrace.io import patterns, timing
-from kinetrace.io.content import Content
-from kinetrace.io.headers import Meaning, words
-from kinetrace.io.model import CHANNELS, Options, Reader, Reading
+from kinetrace.io.guessing import column_roles, timing
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import CHANNELS, Options, Reading
+from kinetrace.io.text.headers import Meaning, words
 
 
 def _matches(content: Content) -> bool:
@@ -68,14 +68,14 @@ def read(content: Content, options: Options) -> Reading:
     spelled = [j for j, m in enumerate(content.meanings) if m.role == "time" and columns[j].dtype == object]
     for j in spelled[:1] if sum(m.role == "time" for m in content.meanings) == len(spelled) else []:
         seconds = timing.from_text(columns[j])
-        if seconds is None or not patterns.is_time(seconds):
+        if seconds is None or not column_roles.is_time(seconds):
             content.grid.notes.append("The time column holds text that is not a rising time, and was left out.")
         else:
             columns[j] = content.numbers[j] = seconds
             content.meanings[j] = Meaning("time", unit="s")
     meanings = [_as_held(content, j) for j in range(len(columns))] if content.names else [Meaning(None)] * len(columns)
     roles, guesses = roles_from(meanings, options.kind)
-    if not {"time", "frame"} & set(roles) and meanings[0].role is None and patterns.is_time(columns[0]):
+    if not {"time", "frame"} & set(roles) and meanings[0].role is None and column_roles.is_time(columns[0]):
         roles[0] = "frame"
     guesses += _find_molecules(content, meanings, roles)
     reading = content.table(roles, *guesses)
@@ -92,7 +92,7 @@ def stored_fret_note(columns: Sequence[NDArray], meanings: Sequence[Meaning], ro
     if stored is None or "donor" not in roles or "acceptor" not in roles:
         return []
     trio = [columns[stored], columns[roles.index("donor")], columns[roles.index("acceptor")]]
-    if any(column.dtype == object for column in trio) or patterns.is_ratio(*trio):
+    if any(column.dtype == object for column in trio) or column_roles.is_ratio(*trio):
         return []
     return [
         "The file's FRET column is not acceptor / (donor + acceptor), so it may hold corrections. The intensities "
@@ -112,8 +112,8 @@ def _as_held(content: Content, j: int) -> Meaning:
         return meaning if meaning.role in ("molecule", "condition", "donor", "acceptor") else Meaning(None)
     if meaning.role in ("molecule", "condition") and len(column) > 3 and np.all(np.diff(column) > 0):
         return Meaning(None)  # it counts the rows
-    if meaning.role == "molecule" and j in content.numbers and not patterns.is_whole(column):
-        return meaning if patterns.is_stepped(column) else Meaning(None)
+    if meaning.role == "molecule" and j in content.numbers and not column_roles.is_whole(column):
+        return meaning if column_roles.is_stepped(column) else Meaning(None)
     if j not in content.numbers and meaning.role not in ("donor", "acceptor", "x", "y", "signal"):
         return Meaning("ignore")
     return meaning
@@ -130,7 +130,7 @@ def _find_molecules(content: Content, meanings: list[Meaning], roles: list[str])
     for j, column in enumerate(content.grid.columns[:50]):
         if meanings[j].role is not None or roles[j] != "ignore" or not _in_runs(column) or column[0] == column[-1]:
             continue
-        if j < first_channel and (column.dtype == object or patterns.is_whole(column)):
+        if j < first_channel and (column.dtype == object or column_roles.is_whole(column)):
             roles[j] = "molecule"
             notes.append(f"Column {j + 1} was read as telling molecules apart. If it does not, set columns.")
         elif not {"time", "frame", "molecule"} & set(roles):

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io import values
-from kinetrace.io.content import Content
-from kinetrace.io.headers import meaning
-from kinetrace.io.model import Block, NotTraces, Options, Reader, Reading
+from kinetrace.io.containers import coercion
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Block, NotTraces, Options, Reading
+from kinetrace.io.text.headers import meaning
 
 _UNWRITTEN = 9.9e36  # netCDF's default fill value for floats lies just above this
 _ATTRIBUTES = ("units", "_FillValue", "missing_value", "scale_factor", "add_offset")
@@ -51,11 +51,11 @@ def _version3(content: Content) -> Stored:
 
 
 def _decoded(name: str, stored: NDArray, attrs: dict[str, Any]) -> NDArray:
-    data = values.vector(stored, name)
+    data = coercion.vector(stored, name)
     missing = np.abs(data) > _UNWRITTEN
     for key in ("_FillValue", "missing_value"):
-        missing |= data == values.number(attrs.get(key))
-    scale, offset = values.number(attrs.get("scale_factor")) or 1.0, values.number(attrs.get("add_offset")) or 0.0
+        missing |= data == coercion.number(attrs.get(key))
+    scale, offset = coercion.number(attrs.get("scale_factor")) or 1.0, coercion.number(attrs.get("add_offset")) or 0.0
     return np.where(missing, np.nan, data * scale + offset)
 
 
@@ -64,8 +64,8 @@ def _read(content: Content, options: Options) -> Reading:
     if "force" not in stored:
         raise NotTraces("it has no variable named force.")
     names = sorted(stored, reverse=True)
-    block = Block(values.same_length([_decoded(name, *stored[name]) for name in names], "the file"))
-    units = values.text(stored["force"][1].get("units"))
+    block = Block(coercion.same_length([_decoded(name, *stored[name]) for name in names], "the file"))
+    units = coercion.text(stored["force"][1].get("units"))
     time_unit = meaning(f"time ({stored['time'][1].get('units')})").unit if "time" in stored else None
     notes = (
         [] if units else ["The file gives no unit, so the force is labelled pN, as in bhmm. If it is not, set units."]

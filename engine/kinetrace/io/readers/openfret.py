@@ -5,40 +5,42 @@ from typing import Any
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io import limits, values
-from kinetrace.io.content import Content
-from kinetrace.io.headers import meaning
-from kinetrace.io.model import CHANNELS, Block, Options, Reader, Reading
+from kinetrace.io import limits
+from kinetrace.io.containers import coercion
 from kinetrace.io.readers import named
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import CHANNELS, Block, Options, Reading
+from kinetrace.io.text.headers import meaning
 
 
 def _by_name(channels: list[dict[str, Any]], what: str) -> dict[str, NDArray]:
     """A trace's channels. Of two acceptor channels, the one excited at the longer wavelength is the direct one."""
-    names = [values.text(channel.get("channel_type")) or f"channel {j}" for j, channel in enumerate(channels, 1)]
+    names = [coercion.text(channel.get("channel_type")) or f"channel {j}" for j, channel in enumerate(channels, 1)]
     acceptors = [j for j, name in enumerate(names) if meaning(name).role == "acceptor"]
-    lasers = {values.number(channels[j].get("excitation_wavelength")) or 0: j for j in acceptors}
+    lasers = {coercion.number(channels[j].get("excitation_wavelength")) or 0: j for j in acceptors}
     if len(acceptors) == len(lasers) == 2 and 0 not in lasers:
         names[lasers[max(lasers)]] = "acceptor_direct"
     if len(set(names)) < len(names):
         raise InputError(f"{what} has two channels of the same type, which cannot be told apart.")
     return {
-        name.lower(): values.vector(c.get("data"), f"{name} of {what}") for name, c in zip(names, channels, strict=True)
+        name.lower(): coercion.vector(c.get("data"), f"{name} of {what}")
+        for name, c in zip(names, channels, strict=True)
     }
 
 
 def _read(content: Content, options: Options) -> Reading:
-    traces = [values.record(item) for item in values.items(content.json.get("traces"))]
-    channels = [[values.record(item) for item in values.items(trace.get("channels"))] for trace in traces]
+    traces = [coercion.record(item) for item in coercion.items(content.json.get("traces"))]
+    channels = [[coercion.record(item) for item in coercion.items(trace.get("channels"))] for trace in traces]
     held = [_by_name(own, f"trace {number}") for number, own in enumerate(channels, 1)]
     names = list(dict.fromkeys(name for own in held for name in own))
     limits.check(len(names), 100, "types of channel")
     blocks, notes = [], []
     for number, (trace, own, data) in enumerate(zip(traces, channels, held, strict=True), 1):
-        metadata = values.record(trace.get("metadata"))
-        block = Block(values.same_length([data.get(name) for name in names], f"trace {number}"))
-        block.name = values.text(metadata.get("name")) or values.text(metadata.get("trace_id"))
-        block.condition = values.text(metadata.get("condition"))
-        exposures = {values.seconds(channel.get("exposure_time")) for channel in own} - {None}
+        metadata = coercion.record(trace.get("metadata"))
+        block = Block(coercion.same_length([data.get(name) for name in names], f"trace {number}"))
+        block.name = coercion.text(metadata.get("name")) or coercion.text(metadata.get("trace_id"))
+        block.condition = coercion.text(metadata.get("condition"))
+        exposures = {coercion.seconds(channel.get("exposure_time")) for channel in own} - {None}
         if len(exposures) == 1:
             block.frame_time = exposures.pop()
             if options.frame_time is None:

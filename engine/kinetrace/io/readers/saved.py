@@ -7,9 +7,9 @@ import os
 import numpy as np
 
 from kinetrace.errors import InputError
-from kinetrace.io import values
-from kinetrace.io.content import HDF5_SIGNATURE, Content
-from kinetrace.io.model import CHANNELS, Block, Options, Reader, Reading
+from kinetrace.io.containers import coercion
+from kinetrace.io.readers.opened_file import HDF5_SIGNATURE, Content, Reader
+from kinetrace.io.readings import CHANNELS, Block, Options, Reading
 from kinetrace.store import FORMAT_VERSION
 
 _MARK = "kinetrace_version"
@@ -30,7 +30,7 @@ def is_saved_result(path: str | os.PathLike[str]) -> bool:
 
 def _read(content: Content, options: Options) -> Reading:
     file = content.hdf5
-    if (values.number(file.nodes[""].attrs.get("format_version")) or 0) > FORMAT_VERSION:
+    if (coercion.number(file.nodes[""].attrs.get("format_version")) or 0) > FORMAT_VERSION:
         raise InputError("it was saved by a newer kinetrace. Upgrade kinetrace to open it.")
     roles = [role for role in (*CHANNELS, "used") if f"/traces/{role}" in file.nodes]
     columns = [file.array(f"/traces/{role}").astype(float) for role in roles]
@@ -43,14 +43,14 @@ def _read(content: Content, options: Options) -> Reading:
             [column[begin:end] for column in columns],
             name=str(name[i]),
             condition=str(condition[i]),
-            frame_time=values.seconds(seconds[i]),
+            frame_time=coercion.seconds(seconds[i]),
             keep=bool(keep[i]),
             crop=(int(start[i]), int(stop[i])),
         )
         for i, (begin, end) in enumerate(itertools.pairwise([0, *np.cumsum(length)]))
     ]
-    kind = values.text(file.nodes["/traces"].attrs.get("kind"))
-    units = values.text(file.nodes["/traces/signal"].attrs.get("units")) if kind == "force" else None
+    kind = coercion.text(file.nodes["/traces"].attrs.get("kind"))
+    units = coercion.text(file.nodes["/traces/signal"].attrs.get("units")) if kind == "force" else None
     doubt = "it is a saved result, whose traces may repeat those beside it."
     return Reading(blocks, roles, roles, kind=kind, units=units, doubt=doubt)
 

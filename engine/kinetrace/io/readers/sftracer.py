@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io import limits, values
-from kinetrace.io.content import Content
-from kinetrace.io.dialect import Dialect, sniff
-from kinetrace.io.model import Block, Options, Reader, Reading
+from kinetrace.io import limits
+from kinetrace.io.containers import coercion
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Block, Options, Reading
+from kinetrace.io.text.dialect import Dialect, sniff
 
 _ROW = re.compile(r'^[ "]*\d+(?:\.0+)?"?([\t;, ]) *"?\d(?:\.0+)?"?\1[^\n]*', re.MULTILINE)
 
@@ -66,7 +67,7 @@ def _read(content: Content, options: Options) -> Reading:
         if not {0, 1} <= set(channels):
             raise InputError(f"region {region} lacks its donor or its acceptor row, so the file may be cut short.")
         blocks.append(
-            Block(values.same_length([channels[0], channels[1]], f"region {region}"), str(region), padded=True)
+            Block(coercion.same_length([channels[0], channels[1]], f"region {region}"), str(region), padded=True)
         )
     notes = ["Each row's stored background was subtracted, as ebFRET does."]
     return Reading(blocks, ["donor", "acceptor"], ["channel 0", "channel 1"], notes=notes)

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
 from kinetrace.io import limits
-from kinetrace.io.content import Content
-from kinetrace.io.model import Block, Options, Reader, Reading
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Block, Options, Reading
 
 _SIGNATURE = b"\0\0\0\0TRCS"
 _DTYPES = {1: "u1", 2: "u2", 3: "u4", 4: "u8", 5: "i1", 6: "i2", 7: "i4", 8: "i8", 9: "f4", 10: "f8"}

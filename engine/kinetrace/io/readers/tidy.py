@@ -5,9 +5,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io.content import Content
-from kinetrace.io.headers import meaning
-from kinetrace.io.model import Block, Options, Reader, Reading
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Block, Options, Reading
+from kinetrace.io.text.headers import meaning
 
 _KEYS = ("time", "frame", "molecule", "condition")
 

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io import limits, values
-from kinetrace.io.content import Content
-from kinetrace.io.hdf5 import Hdf5
-from kinetrace.io.model import Block, Options, Reader, Reading
+from kinetrace.io import limits
+from kinetrace.io.containers import coercion
+from kinetrace.io.containers.hdf5 import Hdf5
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Block, Options, Reading
 
 
 def _groups(content: Content) -> list[str]:
@@ -38,7 +39,7 @@ def _read(content: Content, options: Options) -> Reading:
         if np.unique(_per_trace(file, f"/{group}/tMAVEN/classes", count, 0)).size > 1:
             notes.append("The molecules are sorted into tMAVEN classes. All classes were loaded together.")
         for i in range(count):
-            crop = values.crop(pre[i], post[i], frames, 0)
+            crop = coercion.crop(pre[i], post[i], frames, 0)
             blocks.append(Block(list(raw[i].T), condition=group if len(groups) > 1 else None, crop=crop, padded=True))
     if len(colours) != 1:
         raise InputError("it holds no SMD group, or groups that differ in their number of colours.")

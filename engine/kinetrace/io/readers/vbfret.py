@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from kinetrace.errors import InputError
-from kinetrace.io import patterns, values
-from kinetrace.io.content import Content
-from kinetrace.io.model import Block, Options, Reader, Reading
+from kinetrace.io.containers import coercion
+from kinetrace.io.guessing import column_roles
 from kinetrace.io.readers import bare
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Block, Options, Reading
 
 
 def _cells(holder: Mapping[str, Any], depth: int = 0) -> tuple[list[Any], Any] | None:
@@ -29,8 +30,8 @@ def _read_mat(content: Content, options: Options) -> Reading:
     if found is None:
         raise InputError("it has no cell array of traces. In vbFRET, save the traces as a .mat file of data.")
     cells, labels = found
-    labels = list(labels.ravel()) if isinstance(labels, np.ndarray) else values.items(labels)
-    names = [values.text(label) for label in labels] if len(labels) == len(cells) else [None] * len(cells)
+    labels = list(labels.ravel()) if isinstance(labels, np.ndarray) else coercion.items(labels)
+    names = [coercion.text(label) for label in labels] if len(labels) == len(cells) else [None] * len(cells)
     shapes = [cell.shape for cell in cells if cell.size]
     width = 2 if all(2 in shape for shape in shapes) else 1
     if not all(len(shape) == 2 and width in shape for shape in shapes):
@@ -47,12 +48,12 @@ def _matches_path(content: Content) -> bool:
     columns = list(content.numbers.values())
     if len(columns) != 5 or content.names or np.any(np.diff(columns[0]) != 1):
         return False
-    return patterns.is_ratio(columns[3], columns[1], columns[2]) and np.unique(columns[4]).size <= 20
+    return column_roles.is_ratio(columns[3], columns[1], columns[2]) and np.unique(columns[4]).size <= 20
 
 
 def _matches_joined(content: Content) -> bool:
     roles, rest = content.leading
-    is_path = len(rest) == 1 and patterns.is_stepped(rest[0]) and not patterns.is_whole(rest[0])
+    is_path = len(rest) == 1 and column_roles.is_stepped(rest[0]) and not column_roles.is_whole(rest[0])
     return roles == ["molecule"] and is_path and not content.names
 
 

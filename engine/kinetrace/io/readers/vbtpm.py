@@ -3,9 +3,9 @@
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io import patterns
-from kinetrace.io.content import Content
-from kinetrace.io.model import Block, Options, Reader, Reading
+from kinetrace.io.guessing import column_roles
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import Block, Options, Reading
 
 
 def _pairs(content: Content) -> list[NDArray]:
@@ -17,7 +17,7 @@ def _read(content: Content, options: Options) -> Reading:
     if len(pairs) != 1:
         raise InputError(f"it should hold one matrix of frames × 2 positions, but has {len(pairs)}.")
     columns = list(pairs[0].T if pairs[0].shape[1] == 2 else pairs[0])
-    if patterns.is_time(columns[0]):
+    if column_roles.is_time(columns[0]):
         return Reading([Block(columns)], ["time", "signal"], guesses=["The two columns were read as time and signal."])
     if options.kind == "fret":
         return Reading([Block(columns)], ["donor", "acceptor"])

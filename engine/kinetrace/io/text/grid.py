@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
 from kinetrace.io import limits
-from kinetrace.io.dialect import COMMENTS, MISSING, Dialect, is_numeral, sniff
-from kinetrace.io.model import NotTraces
+from kinetrace.io.readings import NotTraces
+from kinetrace.io.text.dialect import COMMENTS, MISSING, Dialect, is_numeral, sniff
 
 _HEAD_LINES = 1000  # the table must begin within the first third of these
 _SAMPLE_LINES = 20

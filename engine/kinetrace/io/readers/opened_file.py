@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io import arrays, decoding, grid, headers, matlab, patterns
-from kinetrace.io.hdf5 import Hdf5, Worker
-from kinetrace.io.model import Block, NotTraces, Options, Reading
+from kinetrace.io.containers import arrays, matlab
+from kinetrace.io.containers.hdf5 import Hdf5, Worker
+from kinetrace.io.guessing import column_roles
+from kinetrace.io.readings import Block, NotTraces, Options, Reading
+from kinetrace.io.text import decoding, grid, headers
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES = {
@@ -115,7 +118,7 @@ class Content:
     @cached_property
     def numbers(self) -> dict[int, NDArray]:
         """The grid's columns of numbers by position, without those left empty between molecules."""
-        return {j: column for j, column in enumerate(self.grid.columns) if patterns.finite(column).size}
+        return {j: column for j, column in enumerate(self.grid.columns) if column_roles.finite(column).size}
 
     @cached_property
     def leading(self) -> tuple[list[str], list[NDArray]]:
@@ -123,7 +126,7 @@ class Content:
         names = [self.names[j] for j in self.numbers] if self.names else None
         said = [self.meanings[j].role if self.names else None for j in self.numbers]
         columns = list(self.numbers.values())
-        roles = patterns.leading_roles(columns, said, names, self.options.kind == "force")
+        roles = column_roles.leading_roles(columns, said, names, self.options.kind == "force")
         return roles, columns[len(roles) :]
 
     def table(self, roles: list[str], *guesses: str) -> Reading:
@@ -155,20 +158,31 @@ class Content:
             raise NotTraces("its column names are those of dwell times, rates or a histogram, not of a trace.")
 
 
+@dataclass(frozen=True)
+class Reader:
+    """A format: the kinds of `Content` that can hold it, how to tell it by content, and how to read it."""
+
+    name: str
+    description: str
+    containers: tuple[str, ...]
+    matches: Callable[[Content], bool]
+    read: Callable[["Content", Options], Reading]
+
+
 def _rearranged(found: grid.Grid, may_turn: bool) -> grid.Grid:
     """A bare table with one row per frame, and without a first row that only numbers the columns."""
     width, length = len(found.columns), len(found.columns[0])
     first = np.array([column[0] for column in found.columns])
-    if length == 1 and width >= 9 and width % 3 == 0 and patterns.is_time(first[::3]):
+    if length == 1 and width >= 9 and width % 3 == 0 and column_roles.is_time(first[::3]):
         found.columns = list(first.reshape(-1, 3).T)  # SPARTAN writes HaMMy's triples on one line
     elif length > 2 and width > 1 and _is_numbering(first, found.columns):
         found.above = ["\t".join("" if np.isnan(label) else f"{label:.15g}" for label in first)]
         found.columns, found.margin = [column[1:] for column in found.columns], 0
         found.breaks = [row - 1 for row in found.breaks]
         found.notes.append("The first row holds only whole numbers, and was read as the labels of the columns.")
-    elif may_turn and width > 12 and not patterns.is_time(found.columns[0]):
+    elif may_turn and width > 12 and not column_roles.is_time(found.columns[0]):
         matrix = np.column_stack(found.columns)
-        if length < 8 or patterns.runs_along_rows(matrix):
+        if length < 8 or column_roles.runs_along_rows(matrix):
             found.columns, found.breaks = grid.from_matrix(matrix.T).columns, []
             found.notes.append("The values run along the rows, so each row was read as a column.")
     return found
@@ -177,20 +191,20 @@ def _rearranged(found: grid.Grid, may_turn: bool) -> grid.Grid:
 def _is_numbering(first: NDArray, columns: list[NDArray]) -> bool:
     """Whether a first row is 0 1 2 … as pandas writes it, or labels such as 1 1 2 2 above donor and acceptor pairs."""
     labels = first[1:] if np.isnan(first[0]) else first
-    if labels.size == 0 or not np.isfinite(labels).all() or not patterns.is_whole(labels):
+    if labels.size == 0 or not np.isfinite(labels).all() or not column_roles.is_whole(labels):
         return False
     counted = labels[0] in (0, 1) and bool(np.all(np.diff(labels) == 1))
-    fractional = not any(patterns.is_whole(column[1:]) for column in columns[-2:])
+    fractional = not any(column_roles.is_whole(column[1:]) for column in columns[-2:])
     if np.isnan(first[0]):
-        return counted and patterns.is_time(columns[0])
-    if patterns.is_molecule(columns[0]) and columns[0][1] == first[0]:
+        return counted and column_roles.is_time(columns[0])
+    if column_roles.is_molecule(columns[0]) and columns[0][1] == first[0]:
         return False
     if len(labels) < 4:
-        return counted and labels[0] == 0 and not patterns.is_whole(columns[-1][1:])
+        return counted and labels[0] == 0 and not column_roles.is_whole(columns[-1][1:])
     paired = len(labels) % 2 == 0 and np.array_equal(labels[::2], labels[1::2])
     rising = paired and bool(np.all(np.diff(labels[::2]) > 0))
     return (
         counted
         or rising
-        or (fractional and len(labels) % 2 == 0 and not patterns.is_time(columns[0]) and bool(labels.any()))
+        or (fractional and len(labels) % 2 == 0 and not column_roles.is_time(columns[0]) and bool(labels.any()))
     )

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from kinetrace.errors import InputError
-from kinetrace.io.files import Outcome
-from kinetrace.io.model import Trace
-from kinetrace.io.sources import Root, stem
-from kinetrace.io.splitting import distinct
+from kinetrace.io.assembling.outcomes import Outcome
+from kinetrace.io.assembling.splitting import distinct
+from kinetrace.io.finding.sources import Root, stem
+from kinetrace.io.readings import Trace
 from kinetrace.traces import DEFAULT_CONDITION, assemble, in_crop, offsets, variable
 
 

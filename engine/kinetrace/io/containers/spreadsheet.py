@@ -7,7 +7,7 @@ from typing import Any
 
 from kinetrace.errors import InputError
 from kinetrace.io import limits
-from kinetrace.io.model import NotTraces
+from kinetrace.io.readings import NotTraces
 
 _DECIMAL_COMMA = re.compile(r"[-+]?(?:0|\d{4,}),\d+|[-+]?\d+,(?:\d{1,2}|\d{4,})")
 

@@ -13,8 +13,9 @@ from typing import Any, BinaryIO
 from natsort import natsort_keygen, ns
 
 from kinetrace.errors import InputError
-from kinetrace.io import limits, spreadsheet
-from kinetrace.io.model import NotTraces
+from kinetrace.io import limits
+from kinetrace.io.containers import spreadsheet
+from kinetrace.io.readings import NotTraces
 
 _natural = natsort_keygen(alg=ns.IGNORECASE | ns.PATH)
 _ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b\x08"

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from kinetrace.errors import InputError
-from kinetrace.io import patterns, registry
-from kinetrace.io.content import Content
-from kinetrace.io.hdf5 import Worker
-from kinetrace.io.headers import words
-from kinetrace.io.model import NotTraces, Options, Reading, Trace
-from kinetrace.io.sources import Entry, stem
-from kinetrace.io.splitting import split
+from kinetrace.io.assembling.splitting import split
+from kinetrace.io.containers.hdf5 import Worker
+from kinetrace.io.finding.sources import Entry, stem
+from kinetrace.io.guessing import column_roles
+from kinetrace.io.readers import registry
+from kinetrace.io.readers.opened_file import Content
+from kinetrace.io.readings import NotTraces, Options, Reading, Trace
+from kinetrace.io.text.headers import words
 
 _NOT_DATA = re.compile(
     r"^(read[ _-]?me|licen[cs]e)|\.(md|rst|cfg|ini|toml|ya?ml|log|py|m|r|ipynb|html?|xml|svg)$", re.I
@@ -147,4 +148,4 @@ def _settle_kind(outcome: Outcome, reading: Reading, wanted: str | None) -> None
 
 
 def _like_efficiency(traces: list[Trace]) -> bool:
-    return patterns.is_efficiency(np.concatenate([trace.channels["signal"] for trace in traces]))
+    return column_roles.is_efficiency(np.concatenate([trace.channels["signal"] for trace in traces]))

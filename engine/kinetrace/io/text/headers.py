@@ -8,10 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from kinetrace.io import patterns
-from kinetrace.io.dialect import Dialect, is_numeral
-from kinetrace.io.grid import Grid
-from kinetrace.io.model import CHANNELS
+from kinetrace.io.guessing import column_roles
+from kinetrace.io.readings import CHANNELS
+from kinetrace.io.text.dialect import Dialect, is_numeral
+from kinetrace.io.text.grid import Grid
 
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _TIME_UNITS = {
@@ -190,7 +190,7 @@ def _cells(line: str, grid: Grid) -> list[str] | None:
     options = [own, *(Dialect(mark).split(line.strip()) for mark in "\t,;"), re.split(r"\s{2,}", line.strip()), spaced]
     if width == 1:
         cells = own if len(own) == 1 else [line.strip()]
-        is_title = meaning(cells[0]).role in ("time", "frame", "molecule") and not patterns.is_time(grid.columns[0])
+        is_title = meaning(cells[0]).role in ("time", "frame", "molecule") and not column_roles.is_time(grid.columns[0])
         return None if is_title and not is_summary(cells) else cells
     for cells in options:
         if len(cells) != width or (cells[0] and not any(cells[1:]) and meaning(cells[0]).label != ""):
@@ -219,12 +219,12 @@ def _are_names(cells: Sequence[str], grid: Grid, split_as_rows: bool) -> bool:
     for one, column in zip(found, grid.columns, strict=True):
         if column.dtype == object:
             continue
-        if one.role in CHANNELS and (patterns.is_time(column) or patterns.is_molecule(column)):
+        if one.role in CHANNELS and (column_roles.is_time(column) or column_roles.is_molecule(column)):
             return False
-        if one.quantity == "fret" and not patterns.is_efficiency(column):
+        if one.quantity == "fret" and not column_roles.is_efficiency(column):
             return False
         if one.role in ("time", "frame") and np.sum(np.diff(column) < 0) > 0.25 * len(column):
             return False
-        if one.role == "molecule" and not patterns.is_whole(column):
+        if one.role == "molecule" and not column_roles.is_whole(column):
             return False
     return True

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
 from kinetrace.io import limits
-from kinetrace.io.model import SECONDS
+from kinetrace.io.readings import SECONDS
 
 
 @dataclass

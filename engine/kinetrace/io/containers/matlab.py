@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
 from kinetrace.io import limits
-from kinetrace.io.hdf5 import Hdf5
+from kinetrace.io.containers.hdf5 import Hdf5
 
 _DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _DTYPES |= {16: "u1", 17: "u2", 18: "u4"}

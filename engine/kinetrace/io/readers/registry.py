@@ -1,8 +1,6 @@
 """The readers, in the order in which they are tried. To add a format, write its module and list it here."""
 
 from kinetrace.errors import InputError
-from kinetrace.io.content import Content
-from kinetrace.io.model import NotTraces, Options, Reader
 from kinetrace.io.readers import (
     bare,
     bluelake,
@@ -25,6 +23,8 @@ from kinetrace.io.readers import (
     vbfret,
     vbtpm,
 )
+from kinetrace.io.readers.opened_file import Content, Reader
+from kinetrace.io.readings import NotTraces, Options
 
 READERS: tuple[Reader, ...] = (
     spartan.READER,

@@ -11,8 +11,9 @@ from natsort import natsorted
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io import limits, timing
-from kinetrace.io.model import CHANNELS, Block, Options, Reading, Trace
+from kinetrace.io import limits
+from kinetrace.io.guessing import timing
+from kinetrace.io.readings import CHANNELS, Block, Options, Reading, Trace
 
 
 def split(reading: Reading, options: Options) -> list[Trace]:

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io import limits, patterns
-from kinetrace.io.grid import Grid, from_matrix
-from kinetrace.io.headers import meaning
-from kinetrace.io.model import CHANNELS
+from kinetrace.io import limits
+from kinetrace.io.guessing import column_roles
+from kinetrace.io.readings import CHANNELS
+from kinetrace.io.text.grid import Grid, from_matrix
+from kinetrace.io.text.headers import meaning
 
 
 def from_npy(data: bytes) -> NDArray:
@@ -57,8 +58,8 @@ def as_grid(array: NDArray) -> Grid:
     if min(rows, width) <= 3:
         turn = width > max(rows, 3)
     else:
-        down = patterns.runs_along_rows(matrix.T) or patterns.is_time(matrix[:, 0])
-        turn = not down and (width > rows or (width > 12 and patterns.runs_along_rows(matrix)))
+        down = column_roles.runs_along_rows(matrix.T) or column_roles.is_time(matrix[:, 0])
+        turn = not down and (width > rows or (width > 12 and column_roles.runs_along_rows(matrix)))
     grid = from_matrix(matrix.T if turn else matrix)
     if min(rows, width) > 3:
         grid.notes.append(f"Time was taken to run along the array's {'second' if turn else 'first'} axis.")

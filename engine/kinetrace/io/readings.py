@@ -4,16 +4,12 @@ A reader gives a `Reading`: blocks of columns, and a role for each column. The u
 `splitting` then makes `Trace`s in the same way for every format.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-
-if TYPE_CHECKING:
-    from kinetrace.io.content import Content
 
 CHANNELS = ("donor", "acceptor", "acceptor_direct", "signal", "x", "y")
 ROLES = ("time", "frame", "molecule", "condition", *CHANNELS, "used", "ignore")
@@ -82,14 +78,3 @@ class Trace:
 
     def __len__(self) -> int:
         return len(next(iter(self.channels.values())))
-
-
-@dataclass(frozen=True)
-class Reader:
-    """A format: the kinds of `Content` that can hold it, how to tell it by content, and how to read it."""
-
-    name: str
-    description: str
-    containers: tuple[str, ...]
-    matches: Callable[["Content"], bool]
-    read: Callable[["Content", Options], Reading]

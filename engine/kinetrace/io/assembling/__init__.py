@@ -1,0 +1,1 @@
+"""From each file's reading to its traces, and from all files to one Dataset."""

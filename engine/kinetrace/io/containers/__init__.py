@@ -1,0 +1,1 @@
+"""Files that hold arrays: MAT, HDF5, NumPy and xlsx."""

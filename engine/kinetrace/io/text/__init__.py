@@ -1,0 +1,1 @@
+"""Tables in text: their encoding, dialect, cells and column names."""
