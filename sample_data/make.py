@@ -5,7 +5,7 @@ import zipfile
 import pandas as pd
 
 import kinetrace as kt
-from kinetrace.io.export import recorded_table
+from kinetrace.exporting import recorded_table
 from kinetrace.samples import FOLDER, catalogue
 
 

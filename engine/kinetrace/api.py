@@ -10,8 +10,8 @@ from kinetrace.analysis.posterior import sample_posterior
 from kinetrace.analysis.rates import estimate_rates
 from kinetrace.analysis.spurious import separate_spurious
 from kinetrace.analysis.subpopulations import find_subpopulations
+from kinetrace.exporting import export
 from kinetrace.io import load
-from kinetrace.io.export import export
 from kinetrace.preparation import prepare
 from kinetrace.samples import sample
 from kinetrace.simulation import simulate

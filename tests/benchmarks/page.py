@@ -11,7 +11,7 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 import kinetrace as kt
-from kinetrace.io.export import as_csv, recorded_table
+from kinetrace.exporting import as_csv, recorded_table
 from tests.benchmarks.measuring import timed, typical
 from tests.browser.driving import FLAGS, Server, Visitor, chromium_path
 

@@ -2,7 +2,7 @@ import io
 import zipfile
 
 import kinetrace as kt
-from kinetrace.io.export import as_csv, recorded_table
+from kinetrace.exporting import as_csv, recorded_table
 
 NASTY = "<img src=x onerror=alert(1)>"
 

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import kinetrace as kt
-from kinetrace.io.export import as_csv, recorded_table
+from kinetrace.exporting import as_csv, recorded_table
 from kinetrace_dashboard import Dashboard
 from kinetrace_dashboard.report.script import as_script
 from kinetrace_dashboard.workspace import edits

@@ -125,7 +125,7 @@ def report(result: str, output: str, states: int | None) -> None:
 
 
 def simulate(output: str, rates: str | None, bleach_time: float | None, settings: str | None, **options: Any) -> None:
-    from kinetrace.io.export import as_csv, recorded_table
+    from kinetrace.exporting import as_csv, recorded_table
 
     _check_target(output, [])
     options |= {"donor_bleach_time": bleach_time, "acceptor_bleach_time": bleach_time}

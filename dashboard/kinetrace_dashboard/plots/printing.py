@@ -11,7 +11,7 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from kinetrace.io.export import as_csv
+from kinetrace.exporting import as_csv
 
 _MARKERS = {"circle": "o", "triangle": "^", "x": "x"}
 _SETTINGS: Any = {"font.size": 8, "svg.fonttype": "none", "svg.hashsalt": "kinetrace"}

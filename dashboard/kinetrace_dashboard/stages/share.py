@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 import kinetrace as kt
-from kinetrace.io.export import as_xlsx, exported
+from kinetrace.exporting import as_xlsx, exported
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.browser_side import Copyable, Downloads
 from kinetrace_dashboard.parts.widgets import Fold, button, column
