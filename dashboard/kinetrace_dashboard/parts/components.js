@@ -16,6 +16,48 @@ function Html({model, el}) {
   follow(model, ["object"], () => el.innerHTML = model.object)
 }
 
+// Makes the children of `old` like those of `wanted`, and keeps what it can: focus, typed text, an opened fold.
+function morph(old, wanted, reset) {
+  const children = [...wanted.childNodes]
+  while (old.childNodes.length > children.length) old.lastChild.remove()
+  children.forEach((next, place) => {
+    const own = old.childNodes[place]
+    if (!own) return old.append(next)
+    if (own.nodeName != next.nodeName || own.dataset?.do != next.dataset?.do) return own.replaceWith(next)
+    if (!own.attributes) return void (own.data != next.data && (own.data = next.data))
+    if (own.nodeName.includes("-")) return  // a custom element fills itself
+    const stated = field => field.nodeName == "SELECT" ? field.querySelector("[selected]")?.value
+      : field.type == "checkbox" ? field.defaultChecked : field.defaultValue
+    const before = stated(own)
+    for (const name of own.getAttributeNames()) if (name != "open" && !next.hasAttribute(name)) own.removeAttribute(name)
+    for (const {name, value} of next.attributes) {
+      if (name != "open" && own.getAttribute(name) !== value) own.setAttribute(name, value)
+    }
+    morph(own, next, reset)
+    if (own.matches("input, select") && (reset || stated(own) !== before)) {
+      own[own.type == "checkbox" ? "checked" : "value"] = stated(own)
+    }
+  })
+}
+
+function Live({model}) {
+  const box = make("div")
+  const show = reset => morph(box, make("template", {innerHTML: model.object}).content, reset)
+  const send = (element, ...value) => model.send_msg([...JSON.parse(element.dataset.do), ...value])
+  box.onclick = ({target}) => {
+    const element = target.closest("[data-do]")
+    if (element && !element.matches("input, select")) send(element)
+  }
+  box.onchange = ({target}) => target.dataset.do && send(target,
+    target.type == "checkbox" ? target.checked : target.matches("select") ? JSON.parse(target.value) : target.value)
+  // Leaving the field hands the keys back to the page.
+  box.onkeydown = ({key, target}) => key == "Enter" && target.matches("input") && target.blur()
+  box.oninput = ({target}) => target.matches("select") && !target.matches(":focus-visible") && target.blur()
+  follow(model, ["object"], () => show(false))
+  model.on("msg:custom", () => show(true))
+  return box
+}
+
 function TabBar({model}) {
   const bar = make("div", {role: "tablist"})
   const mark = () => [...bar.children].forEach(tab => tab.ariaSelected = tab.textContent == model.active)
@@ -110,5 +152,5 @@ function Keys({model}) {
   return line
 }
 
-const components = {Html, TabBar, Header, Downloads, Caption, Chooser, Copyable, Keys}
+const components = {Html, Live, TabBar, Header, Downloads, Caption, Chooser, Copyable, Keys}
 export default Object.fromEntries(Object.entries(components).map(([name, render]) => [name, {render}]))
