@@ -3,7 +3,9 @@
 import json
 import os
 import secrets
-from collections.abc import Collection, Iterable, Mapping
+import time
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
 
@@ -15,6 +17,7 @@ from kinetrace.notes import stored_notes
 from kinetrace.version import __version__
 
 FORMAT_VERSION = 1
+_WAITS = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 1.0)  # seconds between tries to replace a file that is held
 
 
 def as_result(source: xr.Dataset | xr.DataTree) -> xr.DataTree:
@@ -80,19 +83,36 @@ def save(result: xr.DataTree | xr.Dataset, path: str | os.PathLike[str]) -> None
 
 
 def write_tree(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
+    with replacing(path) as draft:
+        tree.to_netcdf(draft, engine="h5netcdf")
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Gives a draft to write to, which then takes the place of `path`, whole or not at all."""
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(6)}.tmp")
+    draft = target.with_name(f".{secrets.token_hex(6)}.tmp")  # short, since the target's path may be at the limit
     try:
         draft.touch()
-        tree.to_netcdf(draft, engine="h5netcdf")
+        yield draft
         with draft.open("r+b") as written:
             os.fsync(written.fileno())
-        os.replace(draft, target)
+        move_over(draft, target)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror or error}).") from error
     finally:
-        if os.path.lexists(draft):
+        with suppress(OSError):
             draft.unlink()
+
+
+def move_over(source: Path, target: Path) -> None:
+    """`os.replace`, with patience: Windows refuses it for as long as a virus scanner or an indexer has either file."""
+    for wait in _WAITS:
+        try:
+            return os.replace(source, target)
+        except PermissionError:
+            time.sleep(wait)
+    os.replace(source, target)
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.DataTree:

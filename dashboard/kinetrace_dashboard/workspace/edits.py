@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from kinetrace.io import is_saved_result
 from kinetrace.samples import FOLDER, catalogue
 from kinetrace.store import traces_of, with_nodes
 from kinetrace_dashboard.workspace.jobs import Job
-from kinetrace_dashboard.workspace.state import AFTER_FIT, State
+from kinetrace_dashboard.workspace.state import AFTER_FIT, State, fits_see_the_same
 
 # Traces that came unprepared, from a script, get no automatic step that nobody asked for.
 UNPREPARED: dict[str, Any] = {"bleaching": False, "dark": False, "wild": False, "min_frames": 1}
@@ -49,12 +49,8 @@ def read(state: State, job: Job, paths: Sequence[str], reading: Mapping[str, Any
 
 def _with_traces(state: State, traces: xr.Dataset, **changes: Any) -> State:
     """Results go stale, unless the fits would see exactly what they saw before."""
-    seen = ["signal", "used", "length", "condition", "trace_frame_time"]
-    if state.result is not None:
-        old = traces_of(state.result)
-        alike = all(traces.attrs.get(name) == old.attrs.get(name) for name in ("kind", "stride", "block"))
-        if alike and "uncleaned_signal" not in old and traces[seen].equals(old[seen]):
-            return state.advanced(with_nodes(state.result, {"traces": traces}), **changes)
+    if state.result is not None and fits_see_the_same(traces_of(state.result), traces):
+        return state.advanced(with_nodes(state.result, {"traces": traces}), **changes)
     return state.advanced(traces, **changes)
 
 
@@ -110,6 +106,31 @@ def prepared(state: State, job: Job, changes: Mapping[str, Any]) -> State:
     if "uncleaned_signal" in traces:
         traces = traces.assign(signal=traces["uncleaned_signal"]).drop_vars("uncleaned_signal")
     return _with_traces(state, kt.prepare(traces, **settings, progress=job.progress))
+
+
+def _manual(state: State) -> dict[str, tuple[str, list[str]]]:
+    """Each kind of manual choice, with the setting that holds it and the traces that have one."""
+    crops, keep, conditions = (state.settings_of("prepare").get(name) or {} for name in MANUAL)
+    return {
+        "kept": ("keep", [index for index, kept in keep.items() if kept]),
+        "rejected": ("keep", [index for index, kept in keep.items() if not kept]),
+        "cropped": ("crops", list(crops)),
+        "relabelled": ("conditions", list(conditions)),
+    }
+
+
+def manual_counts(state: State) -> dict[str, int]:
+    """How many traces were "kept", "rejected", "cropped" and "relabelled" by hand."""
+    return {kind: len(traces) for kind, (_, traces) in _manual(state).items()}
+
+
+def cleared(state: State, job: Job, which: Collection[str] | None = None) -> State:
+    """Without these kinds of manual choice, or without any, so that the filters decide again."""
+    changes: dict[str, dict[str, None]] = {}
+    for kind, (setting, traces) in _manual(state).items():
+        if traces and (which is None or kind in which):
+            changes.setdefault(setting, {}).update(dict.fromkeys(traces))
+    return prepared(state, job, changes)
 
 
 def with_states(state: State, states: int) -> State:

@@ -18,7 +18,9 @@ from typing import Any
 import platformdirs
 
 import kinetrace as kt
-from kinetrace_dashboard.workspace.persistence import INDEX, Keeper
+from kinetrace_dashboard.workspace.limits import Limits
+from kinetrace_dashboard.workspace.persistence import Keeper
+from kinetrace_dashboard.workspace.records import INDEX
 from kinetrace_dashboard.workspace.shared import Workspace
 from kinetrace_dashboard.workspace.state import State
 
@@ -52,6 +54,7 @@ class Registry:
         data_folder: the only folder on the server that pages may read; by default KINETRACE_DATA_FOLDER, or none.
         start: what a fresh workspace holds.
         idle_seconds: how long one stays in memory with no page and no job.
+        limits: on uploads, disk and jobs.
     """
 
     def __init__(
@@ -61,11 +64,13 @@ class Registry:
         start: State | None = None,
         executor: Any = None,
         idle_seconds: float = 600,
+        limits: Limits | None = None,
     ) -> None:
         default = os.environ.get("KINETRACE_WORKSPACES") or platformdirs.user_data_path("kinetrace") / "workspaces"
         named = data_folder or os.environ.get("KINETRACE_DATA_FOLDER")
         self.folder, self.data_folder = Path(folder or default).resolve(), Path(named).resolve() if named else None
         self.start, self.executor, self.idle_seconds = start, executor, idle_seconds
+        self.limits = limits or Limits()
         self.open: dict[str, Keeper] = {}
         self._last_used: dict[str, float] = {}
         self._lock, self._sweeping = threading.RLock(), False
@@ -74,31 +79,36 @@ class Registry:
         key = secrets.token_hex(16)
         with self._lock:
             self.folder.mkdir(0o700, parents=True, exist_ok=True)
-            self.open[_hashed(key)] = Keeper(Workspace(self.start, self.folder / _hashed(key), self.executor))
+            self._admit(_hashed(key), Keeper(Workspace(self.start, self.folder / _hashed(key), self.executor)))
             return self.find(key)
 
     def find(self, key: str) -> Access:
         with self._lock:
             for name in (_hashed(key), key) if _KEY.fullmatch(key) else ():
                 if name not in self.open and (self.folder / name / INDEX).is_file():
-                    self.open[name] = Keeper.reopened(self.folder / name, self.executor)
+                    self._admit(name, Keeper.reopened(self.folder / name, self.executor))
                 if name in self.open:
                     self._last_used[name] = time.monotonic()
                     self._sweep_later()
                     return Access(self.open[name].workspace, name != key, key if name != key else None, name, self)
         raise kt.InputError("That link leads to no workspace. It may have been deleted, or never held anything.")
 
+    def _admit(self, name: str, keeper: Keeper) -> None:
+        keeper.workspace.limits, keeper.workspace.jobs_on_server = self.limits, self._jobs
+        self.open[name] = keeper
+
+    def _jobs(self) -> int:
+        return sum(keeper.workspace.job is not None for keeper in list(self.open.values()))
+
     def delete(self, access: Access) -> None:
         workspace = access.edit()
-        workspace.deleted = True
-        workspace.cancel()
+        workspace.erase()
         with self._lock:
             keeper = self.open.pop(str(access.view_key))
             del self._last_used[str(access.view_key)]
         keeper.close()
         keeper.wait()
         shutil.rmtree(workspace.folder, ignore_errors=True)
-        workspace.state = State()
         workspace.report("This workspace has been deleted. Open the page without its link to start a new one.")
 
     def sweep(self) -> None:

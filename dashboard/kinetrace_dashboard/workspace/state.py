@@ -2,15 +2,17 @@
 
 import json
 import operator
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Any
 
 import xarray as xr
 
+from kinetrace.samples import catalogue
 from kinetrace.store import as_result, without_nodes
 
-AFTER_FIT = ("rates", "conditions", "subpopulations", "blur", "posterior")
+AFTER_FIT = ("rates", "conditions", "subpopulations", "blur", "posterior", "scheme", "rate_law", "time_course")
 STEPS = ("fit", "per_trace", "factorial", *AFTER_FIT)
 
 
@@ -22,6 +24,8 @@ class State:
     sources: tuple[str, ...] = ()  # the files that the traces were read from
     sample: str | None = None
     used: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by stage: the settings of its last run
+    choices: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by topic: names, orders, figure settings
+    earlier: xr.DataTree | None = None  # the result whose fit the latest fit replaced
 
     @classmethod
     def of(cls, source: xr.Dataset | xr.DataTree | None, sources: tuple[str, ...] = ()) -> "State":
@@ -48,14 +52,36 @@ class State:
     def has(self, step: str) -> bool:
         return self.result is not None and step in self.result.children
 
+    def chosen(self, topic: str) -> dict[str, Any]:
+        return dict(self.choices.get(topic, {}))
+
+    def choosing(self, topic: str, values: Mapping[str, Any] | None) -> "State":
+        """With these among a topic's choices. None removes one of them, or in place of `values` the whole topic."""
+        # Through JSON, so that a choice is the same before and after a restart, and one that cannot be saved fails now.
+        merged = {} if values is None else self.chosen(topic) | json.loads(json.dumps(dict(values)))
+        own = {key: value for key, value in merged.items() if value is not None}
+        if own == self.chosen(topic):
+            return self
+        return replace(self, choices={name: kept for name, kept in {**self.choices, topic: own}.items() if kept})
+
+    def with_choices_made(self, before: "State", after: "State") -> "State":
+        """With the choices that were made between two other states, as they can be while a job runs."""
+        state = self
+        for topic in {*before.choices, *after.choices}:
+            old, new = before.chosen(topic), after.chosen(topic)
+            state = state.choosing(topic, {key: new.get(key) for key in old | new if old.get(key) != new.get(key)})
+        return state
+
     def settings_of(self, name: str) -> dict[str, Any]:
         """The arguments that the traces were read ("load") or prepared ("prepare") with."""
         return {} if self.traces is None else dict(json.loads(self.traces.attrs.get(f"{name}_settings", "{}")))
 
     def advanced(self, result: xr.DataTree | xr.Dataset, **changes: Any) -> "State":
-        """With a new result. Steps that it lacks are kept as stale."""
-        result = as_result(result)
-        stale = {step: tree for step, tree in self.emptied().stale.items() if step not in result.children}
+        """With a new result. Steps that it lacks are kept as stale, and a fit that it replaces as the earlier."""
+        result, latest = as_result(result), self.emptied().stale
+        stale = {step: tree for step, tree in latest.items() if step not in result.children}
+        if "fit" in result.children and "fit" in latest and not same_step(result, latest["fit"], "fit"):
+            changes = {"earlier": latest["fit"]} | changes
         if "fit" not in result.children or f"K{self.states}" not in result["fit"].children:
             changes = {"states": None} | changes
         return replace(self, result=result, stale=stale, **changes)
@@ -63,10 +89,26 @@ class State:
     def emptied(self) -> "State":
         """With no data. What was found is kept as stale."""
         current = {step: self.result for step in STEPS if self.result is not None and self.has(step)}
-        return State(stale={**self.stale, **current})
+        return State(stale={**self.stale, **current}, choices=self.choices, earlier=self.earlier)
 
     def without(self, steps: Collection[str], **changes: Any) -> "State":
         return self if self.result is None else self.advanced(without_nodes(self.result, steps), **changes)
+
+
+def default_title(sample: str | None, sources: Sequence[str], has_traces: bool) -> str:
+    """For a workspace that has not been given a name."""
+    if sample is not None and sample in catalogue():
+        return f"Sample: {catalogue()[sample]['title']}"
+    if not sources:
+        return "Unnamed workspace" if has_traces else "New workspace"
+    return PurePath(sources[0]).name + f" and {len(sources) - 1:,} more" * (len(sources) > 1)
+
+
+def fits_see_the_same(old: xr.Dataset, new: xr.Dataset) -> bool:
+    """Whether whatever was found from the old traces holds for the new ones."""
+    seen = ["signal", "used", "length", "condition", "trace_frame_time"]
+    alike = all(new.attrs.get(name) == old.attrs.get(name) for name in ("kind", "stride", "block"))
+    return alike and ("uncleaned_signal" in old) == ("uncleaned_signal" in new) and new[seen].equals(old[seen])
 
 
 def same_step(a: xr.DataTree, b: xr.DataTree | None, step: str) -> bool:

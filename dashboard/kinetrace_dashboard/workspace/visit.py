@@ -44,7 +44,7 @@ class Session:
 
     def _join(self) -> None:
         if not self._closed:
-            self._stop = self.workspace.listen(self.changed, page=True)
+            self._stop = self.workspace.listen(self.changed, page=True, saves=self.served)
 
     def close(self) -> None:
         self._closed, self._document = True, None
