@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kinetrace as kt
+from kinetrace.naming import all_state_names
 from kinetrace_dashboard.workspace import edits, refits
 from kinetrace_dashboard.workspace.limits import Limits, disk_bytes
 from kinetrace_dashboard.workspace.links import Registry
@@ -195,3 +196,24 @@ def test_a_workspace_of_each_format_opens_whole_and_can_be_worked_on(version, tm
     xr.testing.assert_identical(again.state.result, state.result)
     xr.testing.assert_identical(again.state.stale["rates"], state.stale["rates"])
     assert again.state.sources == state.sources
+
+
+def test_the_names_of_states_reach_every_result_and_come_with_a_saved_one(fitted, tmp_path):
+    workspace, named = Workspace(State.of(fitted)), {2: ["open", "closed"]}
+    workspace.choose("state_names", {"2": named[2]})
+    kt.save(workspace.state.result, path := tmp_path / "named.nc")
+    edit(workspace, keep={0: False})
+    assert all_state_names(workspace.state.result) == all_state_names(workspace.state.stale["fit"]) == named
+    run(workspace, partial(edits.read_sample, name="force"))
+    assert all_state_names(workspace.state.result) == {}
+    run(workspace, partial(edits.read, paths=[str(path)], reading={}))
+    assert all_state_names(workspace.state.result) == named and workspace.state.chosen("state_names") == {"2": named[2]}
+
+
+def test_renaming_a_condition_keeps_the_fit_and_regrouping_does_not():
+    traces = kt.prepare(kt.simulate(n_traces=4, frames=100, conditions={"a": {}, "b": {}}))
+    workspace = Workspace(State.of(kt.compare_conditions(kt.fit(traces, 2))))
+    edit(workspace, conditions={i: "wild type" for i, name in enumerate(traces["condition"].values) if name == "a"})
+    assert set(workspace.state.stale) == {"conditions"}
+    edit(workspace, conditions={0: "b"})
+    assert set(workspace.state.stale) == {"conditions", "fit"}

@@ -12,9 +12,9 @@ import xarray as xr
 import kinetrace as kt
 from kinetrace.io import is_saved_result
 from kinetrace.samples import FOLDER, catalogue
-from kinetrace.store import traces_of, with_nodes
+from kinetrace.store import traces_of, with_nodes, without_nodes
 from kinetrace_dashboard.workspace.jobs import Job
-from kinetrace_dashboard.workspace.state import AFTER_FIT, State, fits_see_the_same
+from kinetrace_dashboard.workspace.state import AFTER_FIT, State, outdated
 
 # Traces that came unprepared, from a script, get no automatic step that nobody asked for.
 UNPREPARED: dict[str, Any] = {"bleaching": False, "dark": False, "wild": False, "min_frames": 1}
@@ -34,6 +34,8 @@ def opened(paths: Sequence[str], reading: Mapping[str, Any], progress: Any = Non
 def read(state: State, job: Job, paths: Sequence[str], reading: Mapping[str, Any], sample: str | None = None) -> State:
     """Read these files in place of the present ones. Preparation and manual edits carry over to the same traces."""
     found = opened(paths, reading, job.progress)
+    if not set(state.sources) & set(paths):
+        state = state.choosing("state_names", None)  # they were the names of other data's states
     if isinstance(found, xr.DataTree):
         return state.advanced(found, states=State.of(found).states, sources=(), sample=None, used={})
     if state.traces is not None and set(state.sources) & set(paths) and state.kind == found.attrs["kind"]:
@@ -48,10 +50,10 @@ def read(state: State, job: Job, paths: Sequence[str], reading: Mapping[str, Any
 
 
 def _with_traces(state: State, traces: xr.Dataset, **changes: Any) -> State:
-    """Results go stale, unless the fits would see exactly what they saw before."""
-    if state.result is not None and fits_see_the_same(traces_of(state.result), traces):
-        return state.advanced(with_nodes(state.result, {"traces": traces}), **changes)
-    return state.advanced(traces, **changes)
+    """Results go stale, unless their steps would see exactly what they saw before."""
+    if state.result is None or "fit" in (steps := outdated(traces_of(state.result), traces)):
+        return state.advanced(traces, **changes)
+    return state.advanced(without_nodes(with_nodes(state.result, {"traces": traces}), steps), **changes)
 
 
 def _identities(traces: xr.Dataset) -> list[list[tuple]]:

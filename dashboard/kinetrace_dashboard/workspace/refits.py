@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 import kinetrace as kt
-from kinetrace.store import branch, traces_of, with_nodes
-from kinetrace_dashboard.workspace.state import AFTER_FIT, STEPS, State, fits_see_the_same
+from kinetrace.store import branch, traces_of, with_nodes, without_nodes
+from kinetrace_dashboard.workspace.state import AFTER_FIT, STEPS, State, outdated
 
 
 def compared(state: State) -> pd.DataFrame:
@@ -55,7 +55,7 @@ def can_swap(state: State) -> bool:
     """Whether the earlier fit is a fit of the present traces."""
     if state.result is None or state.earlier is None:
         return False
-    return fits_see_the_same(traces_of(state.earlier), traces_of(state.result))
+    return "fit" not in outdated(traces_of(state.earlier), traces_of(state.result))
 
 
 def swapped(state: State) -> State:
@@ -67,6 +67,7 @@ def swapped(state: State) -> State:
     for step in STEPS:
         if step in (source := state.earlier if step in own else state.result).children:
             nodes |= branch(source, step)
-    result = with_nodes(traces_of(state.result), nodes)
+    traces = traces_of(state.result)
+    result = without_nodes(with_nodes(traces, nodes), outdated(traces_of(state.earlier), traces))
     used = {step: settings for step, settings in state.used.items() if step not in own}
     return replace(state.advanced(result, used=used), states=State.of(result).states)

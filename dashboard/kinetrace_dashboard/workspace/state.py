@@ -4,13 +4,16 @@ import json
 import operator
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
 import xarray as xr
 
+from kinetrace.naming import all_state_names, with_state_names
 from kinetrace.samples import catalogue
 from kinetrace.store import as_result, without_nodes
+from kinetrace.traces import condition_order
 
 AFTER_FIT = ("rates", "conditions", "subpopulations", "blur", "posterior", "scheme", "rate_law", "time_course")
 STEPS = ("fit", "per_trace", "factorial", *AFTER_FIT)
@@ -27,13 +30,21 @@ class State:
     choices: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by topic: names, orders, figure settings
     earlier: xr.DataTree | None = None  # the result whose fit the latest fit replaced
 
+    def __post_init__(self) -> None:
+        """The states' names are a choice, which every result here carries for its plots, tables and files."""
+        named = partial(with_state_names, names=self.chosen("state_names"))
+        object.__setattr__(self, "stale", {step: named(tree) for step, tree in self.stale.items()})
+        for name in ("result", "earlier"):
+            if (tree := getattr(self, name)) is not None:
+                object.__setattr__(self, name, named(tree))
+
     @classmethod
     def of(cls, source: xr.Dataset | xr.DataTree | None, sources: tuple[str, ...] = ()) -> "State":
         if source is None:
             return cls()
         result = as_result(source)
         later = {int(result[step].attrs["states"]) for step in AFTER_FIT if step in result.children and step != "blur"}
-        return cls(result, states=later.pop() if len(later) == 1 else None, sources=sources)
+        return cls(result, states=later.pop() if len(later) == 1 else None, sources=sources, choices=_names_in(result))
 
     @property
     def traces(self) -> xr.DataTree | None:
@@ -84,7 +95,7 @@ class State:
             changes = {"earlier": latest["fit"]} | changes
         if "fit" not in result.children or f"K{self.states}" not in result["fit"].children:
             changes = {"states": None} | changes
-        return replace(self, result=result, stale=stale, **changes)
+        return replace(self, result=result, stale=stale, choices={**self.choices, **_names_in(result)}, **changes)
 
     def emptied(self) -> "State":
         """With no data. What was found is kept as stale."""
@@ -93,6 +104,12 @@ class State:
 
     def without(self, steps: Collection[str], **changes: Any) -> "State":
         return self if self.result is None else self.advanced(without_nodes(self.result, steps), **changes)
+
+
+def _names_in(result: xr.DataTree) -> dict[str, dict[str, list[str]]]:
+    """The names that a result brings with it, as a choice."""
+    names = {str(count): own for count, own in all_state_names(result).items()}
+    return {"state_names": names} if names else {}
 
 
 def default_title(sample: str | None, sources: Sequence[str], has_traces: bool) -> str:
@@ -104,11 +121,19 @@ def default_title(sample: str | None, sources: Sequence[str], has_traces: bool) 
     return PurePath(sources[0]).name + f" and {len(sources) - 1:,} more" * (len(sources) > 1)
 
 
-def fits_see_the_same(old: xr.Dataset, new: xr.Dataset) -> bool:
-    """Whether whatever was found from the old traces holds for the new ones."""
-    seen = ["signal", "used", "length", "condition", "trace_frame_time"]
+def outdated(old: xr.Dataset, new: xr.Dataset) -> set[str]:
+    """The steps whose results, found from the old traces, do not hold for the new ones."""
+    seen = ["signal", "used", "length", "trace_frame_time"]
     alike = all(new.attrs.get(name) == old.attrs.get(name) for name in ("kind", "stride", "block"))
-    return alike and ("uncleaned_signal" in old) == ("uncleaned_signal" in new) and new[seen].equals(old[seen])
+    if not alike or ("uncleaned_signal" in old) != ("uncleaned_signal" in new) or not new[seen].equals(old[seen]):
+        return set(STEPS)
+    before, after = old["condition"].values.tolist(), new["condition"].values.tolist()
+    if not len(set(before)) == len(set(after)) == len(set(zip(before, after, strict=True))):
+        return set(STEPS)  # the traces are grouped in another way, and not just under other names
+    if before != after or condition_order(old) != condition_order(new):
+        return {"conditions", "subpopulations", "rate_law", "time_course"}
+    zeros = [json.loads(own.attrs.get("prepare_settings", "{}")).get("time_zero") for own in (old, new)]
+    return set() if zeros[0] == zeros[1] else {"time_course"}
 
 
 def same_step(a: xr.DataTree, b: xr.DataTree | None, step: str) -> bool:
