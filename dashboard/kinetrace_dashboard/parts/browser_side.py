@@ -21,17 +21,6 @@ button[aria-pressed=true] { color: white; background: #1F6FB2 }
 textarea { display: block; box-sizing: border-box; width: 100%; margin-bottom: 6px; padding: 6px; resize: vertical;
   font: 12px monospace; color: inherit; background: #8881; border: 1px solid #8886; border-radius: 4px }
 """
-_CAPTION = """
-footer { display: flex; align-items: baseline; min-height: 18px; font-size: 12px; white-space: nowrap }
-footer button { font-size: 11px; padding: 0 4px; margin: 0; border: none }
-.legend { flex: 1; display: flex; flex-wrap: wrap; justify-content: center; gap: 0 12px }
-i { display: inline-block; width: 9px; height: 9px; margin-right: 5px; vertical-align: middle;
-  background: currentColor }
-.solid, .dashed { width: 18px; height: 0; border-top: 2px solid; background: none } .dashed { border-top-style: dashed }
-.area { opacity: 0.6 } .circle { border-radius: 50% } .triangle { clip-path: polygon(50% 0, 100% 100%, 0 100%) }
-.x { height: 2px; rotate: 45deg }
-.x::after { content: ""; display: block; height: 2px; rotate: 90deg; background: inherit }
-"""
 _log = logging.getLogger(__name__)
 
 
@@ -63,14 +52,6 @@ class Downloads(Component):
             pn.state.execute(send)
         else:  # a notebook has nobody else to keep waiting
             self._send_msg(make())
-
-
-class Caption(Downloads):
-    """The line below a plot. Each entry of `legend` is a label, a kind of mark and a colour."""
-
-    legend = param.List()
-
-    _stylesheets: ClassVar[list] = [_BUTTONS, _CAPTION]
 
 
 class Chooser(Component):

@@ -105,10 +105,35 @@ function Downloads({model}) {
 }
 
 function Caption({model}) {
-  const legend = make("div", {className: "legend"})
+  const legend = make("div", {className: "legend"}), buttons = Downloads({model})
   follow(model, ["legend"], () => legend.replaceChildren(...model.legend.map(([label, mark, colour]) =>
     make("span", {}, make("i", {className: mark, style: `color: ${colour}`}), label))))
-  return make("footer", {}, legend, Downloads({model}))
+  let scrolled = null  // where the page was, which is shorter while the plot is out of its place
+  const ask = enlarged => model.send_msg({window: enlarged ? [innerWidth, innerHeight] : null})
+  const toggle = make("button", {onclick: () => { scrolled ??= scrollY; ask(!model.enlarged) }})
+  buttons.prepend(toggle)
+  const footer = make("footer", {}, legend, buttons)
+  const resized = () => ask(true)
+  const pressed = event => {
+    const typing = event.composedPath()[0].matches?.("input, select")
+    if (event.key == "Escape") ask(false)
+    else if (!typing && !model.takes_keys && !event.ctrlKey && !event.metaKey) event.stopPropagation()
+  }
+  const listen = on => {
+    const change = on ? addEventListener : removeEventListener
+    change("keydown", pressed, true)
+    change("resize", resized)
+  }
+  follow(model, ["enlarged"], () => {
+    toggle.textContent = model.enlarged ? "Close" : "Enlarge"
+    toggle.title = model.enlarged ? "Back to the page (Esc)" : "Enlarge, and set bins, limits, title, colours and size"
+    footer.className = model.enlarged ? "enlarged" : ""
+    listen(model.enlarged)
+    if (!model.enlarged && scrolled !== null) setTimeout(top => scrollTo({top}), 100, scrolled)
+    if (!model.enlarged) scrolled = null
+  })
+  model.on("remove", () => listen(false))
+  return footer
 }
 
 function Chooser({model}) {

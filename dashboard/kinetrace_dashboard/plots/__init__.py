@@ -2,21 +2,27 @@
 
 import xarray as xr
 
+from kinetrace_dashboard.plots.adjusting import adjusted
+from kinetrace_dashboard.plots.contents import numbers
 from kinetrace_dashboard.plots.groups import conditions_figures, subpopulations_figures
 from kinetrace_dashboard.plots.kinetics import blur_figures, rates_figures, scheme, survival
+from kinetrace_dashboard.plots.marks import Figures
 from kinetrace_dashboard.plots.mechanics import bead_figures, bead_plane, posterior_figures
-from kinetrace_dashboard.plots.printing import as_image, numbers
+from kinetrace_dashboard.plots.printing import as_image, save
 from kinetrace_dashboard.plots.states import (
-    Figures,
     autocorrelation,
     evidence,
     fit_figures,
+    own_levels,
     per_trace_figures,
     signal_histogram,
+    state_histogram,
+    transition_density,
 )
-from kinetrace_dashboard.plots.traces import trace_figures
+from kinetrace_dashboard.plots.traces import trace_figure, trace_figures
 
 __all__ = [
+    "adjusted",
     "as_image",
     "autocorrelation",
     "bead_figures",
@@ -27,14 +33,19 @@ __all__ = [
     "figures_of",
     "fit_figures",
     "numbers",
+    "own_levels",
     "per_trace_figures",
     "posterior_figures",
     "rates_figures",
+    "save",
     "scheme",
     "signal_histogram",
+    "state_histogram",
     "subpopulations_figures",
     "survival",
+    "trace_figure",
     "trace_figures",
+    "transition_density",
 ]
 
 

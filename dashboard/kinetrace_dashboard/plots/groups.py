@@ -1,6 +1,7 @@
 """Plots that compare conditions or subpopulations."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import holoviews as hv
 import numpy as np
@@ -9,12 +10,14 @@ from numpy.typing import NDArray
 
 import kinetrace as kt
 from kinetrace.store import dataset_at
+from kinetrace.summary.densities import Span, condition_histograms
 from kinetrace_dashboard.colours import group_colour, state_colour
 from kinetrace_dashboard.plots import marks
-from kinetrace_dashboard.plots.marks import Series, caption, figure, of_state
+from kinetrace_dashboard.plots.axes import Axis
+from kinetrace_dashboard.plots.marks import Figures, Series, States, binned, dimension, figure
 from kinetrace_dashboard.plots.states import (
-    Figures,
     against_count,
+    own_levels,
     quantity_labels,
     rows,
     shortened,
@@ -24,7 +27,7 @@ from kinetrace_dashboard.plots.states import (
 _MOST_PAIRS = 12
 
 
-def _condition_axis(node: xr.Dataset) -> tuple[NDArray, str, dict]:
+def _condition_axis(node: xr.Dataset) -> tuple[NDArray, Axis, dict]:
     """Places, label and options: the labels' numbers where they are a series, or else their order.
 
     A few evenly spaced numbers, as in "set 1" to "set 3", lie the same either way, and so keep their names.
@@ -33,13 +36,13 @@ def _condition_axis(node: xr.Dataset) -> tuple[NDArray, str, dict]:
         values = node["condition_value"].values
         if len(values) > 6 or np.diff(values, 2).any():
             wide = bool(values.min() > 0 and values.max() > 20 * values.min())
-            return values, caption(node["condition_value"]), {"logx": wide}
+            return values, dimension(node["condition_value"]), {"logx": wide}
     ticks = [(c, shortened(str(name))) for c, name in enumerate(node["condition"].values)]
     options = {"xticks": ticks, "xlim": (-0.5, len(ticks) - 0.5), "xrotation": 30 * (len(ticks) > 3)}
     return np.arange(len(ticks)), "condition", options
 
 
-def _estimates(title: str, x: str, y: str, series: Sequence[Series], **options: object) -> hv.Overlay:
+def _estimates(title: str, x: Axis, y: Axis, series: Sequence[Series], **options: Any) -> hv.Overlay:
     """Points with 95 % intervals, joined within each series."""
     named = [marks.lines([own], own.name, width=1.5) for own in series]
     shapes = marks.intervals(series), marks.points(series, size=7), *named
@@ -50,7 +53,7 @@ def _bounded(node: xr.Dataset, name: str) -> list[NDArray]:
     return [node[name + end].values for end in ("", "_low", "_high")]
 
 
-def _rate_series(node: xr.Dataset, name: str, x: NDArray, log: bool) -> list[Series]:
+def _rate_series(node: xr.Dataset, named: States, name: str, x: NDArray, log: bool) -> list[Series]:
     """The transitions that are clearly seen somewhere. On a log axis, those compatible with zero are left out."""
     value, low, high = _bounded(node, name)
     pairs, series = np.argwhere((node["rate_low"].values > 0).any(0))[:_MOST_PAIRS], []
@@ -58,7 +61,7 @@ def _rate_series(node: xr.Dataset, name: str, x: NDArray, log: bool) -> list[Ser
         own = np.array([value[:, i, j], low[:, i, j], high[:, i, j]])
         own[:, log & ((own[1] <= 0) | np.isinf(own[2]))] = np.nan
         colour = state_colour(i + 1) if len(value[0]) == 2 else group_colour(number)
-        series.append(Series(x, own[0], f"{i + 1}→{j + 1}", colour, own[1], own[2]))
+        series.append(Series(x, own[0], named.pair(i + 1, j + 1), colour, own[1], own[2]))
     return series
 
 
@@ -68,21 +71,34 @@ def _log_range(series: Sequence[Series]) -> dict:
     return {"logy": True, "ylim": (ends.min() / 1.3, ends.max() * 1.3)} if len(ends) else {}
 
 
-def conditions_figures(result: xr.DataTree) -> Figures:
-    node = dataset_at(result, "conditions")
-    names, size = [str(name) for name in node["condition"].values], node.sizes["state"]
-    (x, label, axis), occupancy = _condition_axis(node), _bounded(node, "occupancy")
-    shares = [of_state(k + 1, x, *(part[:, k] for part in occupancy)) for k in range(size)]
-    counts = node["histogram"].values
-    heights = 0.9 * counts / np.maximum(counts.max((0, 2), keepdims=True), 1)
+@binned
+def condition_histogram(result: xr.DataTree, bins: int | None = None, span: Span | None = None) -> hv.Overlay:
+    """The frames in each state, in a row for each condition."""
+    counts = condition_histograms(result, bins, span)
+    names, named = [str(name) for name in counts["condition"].values], States(result, counts.sizes["state"])
+    heights = 0.9 * counts.values / np.maximum(counts.values.max((1, 2), keepdims=True), 1)
     shapes = marks.histograms(
-        of_state(k + 1, node["bin"], heights[:, c, k], c) for c in range(len(names)) for k in range(size)
+        named.series(k, counts["bin"], heights[c, k - 1], c)._replace(name=f"{name} · {named.name(k)}")
+        for c, name in enumerate(names)
+        for k in named.numbers
     )
-    rates, ratios = (_rate_series(node, name, x, True) for name in ("rate", "rate_ratio"))
-    figures = {
-        "rates": _estimates("Rates", label, caption(node["rate"]), rates, **axis, **_log_range(rates)),
+    return figure("Frames in each state", dimension(counts["bin"]), "frames, by condition", shapes, **rows(names))
+
+
+def conditions_figures(result: xr.DataTree) -> Figures:
+    """The main one comes first: the rates, or for a continuum each molecule's own level."""
+    node = dataset_at(result, "conditions")
+    first = {"own_level": own_levels(result, "conditions")} if "own_level" in node else {}
+    names, size = [str(name) for name in node["condition"].values], node.sizes["state"]
+    if first and size == 1:  # one state has no rates, and all of the occupancy
+        return first | {"histograms": condition_histogram(result)}
+    (x, label, axis), occupancy, named = _condition_axis(node), _bounded(node, "occupancy"), States(result, size)
+    shares = [named.series(k, x, *(part[:, k - 1] for part in occupancy)) for k in named.numbers]
+    rates, ratios = (_rate_series(node, named, name, x, True) for name in ("rate", "rate_ratio"))
+    figures = first | {
+        "rates": _estimates("Rates", label, dimension(node["rate"]), rates, **axis, **_log_range(rates)),
         "ratios": _estimates(
-            f"Rates over those in{shortened(node.attrs['reference'])}",
+            f"Rates over those in {shortened(node.attrs['reference'])}",
             label,
             "ratio",
             ratios,
@@ -90,7 +106,7 @@ def conditions_figures(result: xr.DataTree) -> Figures:
             **_log_range(ratios),
         ),
         "occupancy": _estimates("Occupancy", label, "share of frames", shares, **axis, ylim=(0, 1)),
-        "histograms": figure("Frames in each state", caption(node["bin"]), "frames", shapes, **rows(names)),
+        "histograms": condition_histogram(result),
     }
     member, bead = dataset_at(result, "traces")["condition"].values, result["traces"].attrs["kind"] == "tpm"
     densities = {
@@ -100,7 +116,7 @@ def conditions_figures(result: xr.DataTree) -> Figures:
         for c, name in enumerate(names)
     }
     labels = {name: text for name, text in quantity_labels(result, size).items() if name != "noise"}
-    return figures | {name: spread_between_molecules(densities, name, text) for name, text in labels.items()}
+    return figures | {name: spread_between_molecules(densities, named, name, text) for name, text in labels.items()}
 
 
 def subpopulations_figures(result: xr.DataTree, populations: int | None = None) -> Figures:
@@ -108,7 +124,7 @@ def subpopulations_figures(result: xr.DataTree, populations: int | None = None) 
     overview = dataset_at(result, "subpopulations")
     best, size = int(overview.attrs["recommended"]), int(overview.attrs["states"])
     node, whole = dataset_at(result, f"subpopulations/M{populations or best}"), dataset_at(result, f"fit/K{size}")
-    numbers, step_time = node["population"].values, whole.attrs["step_time"]
+    numbers, step_time, named = node["population"].values, whole.attrs["step_time"], States(result, size)
     densities = {"before the split": kt.summary.parameter_densities(whole, step_time)}
     for m in numbers:
         own = node.sel(population=m)
@@ -133,9 +149,11 @@ def subpopulations_figures(result: xr.DataTree, populations: int | None = None) 
     return {
         "fractions": _estimates("Fractions", label, "fraction of molecules", fractions, **axis, ylim=(0, 1.02)),
         "rates": _estimates(
-            "Rates", "population", caption(node["rate"]), _rate_series(node, "rate", numbers, False), **ticks
+            "Rates", "population", dimension(node["rate"]), _rate_series(node, named, "rate", numbers, False), **ticks
         ),
-        "free_energy": spread_between_molecules(densities, "free_energy", quantity_labels(result, size)["free_energy"]),
+        "free_energy": spread_between_molecules(
+            densities, named, "free_energy", quantity_labels(result, size)["free_energy"]
+        ),
         "membership": figure("Membership", "probability of belonging", "traces", *belonging, legend_position="right"),
         "evidence": against_count("Evidence", counted, gain, "ELBO, relative (nats)", best, "recommended"),
     }

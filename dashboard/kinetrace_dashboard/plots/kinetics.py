@@ -9,15 +9,15 @@ from kinetrace.store import dataset_at
 from kinetrace.words import with_interval
 from kinetrace_dashboard.colours import ACCENT, NEUTRAL, state_colour
 from kinetrace_dashboard.plots import marks
-from kinetrace_dashboard.plots.marks import Series, caption, figure, of_state
-from kinetrace_dashboard.plots.states import Figures, transition_density
+from kinetrace_dashboard.plots.marks import Figures, Series, States, caption, dimension, figure, of_state
+from kinetrace_dashboard.plots.states import density_of, transition_density
 
 
 def scheme(result: xr.DataTree) -> hv.Overlay:
     """States with their populations, and an arrow for each rate that is clearly above zero."""
     node = dataset_at(result, "rates")
     rate, low, high = (node[name].values for name in ("rate", "rate_low", "rate_high"))
-    size = len(rate)
+    size, named = len(rate), States(result, len(rate))
     angle = np.pi * (1 + (size > 2) * (0.5 - 1 / size)) - 2 * np.pi * np.arange(size) / size
     place, arrows, labels = np.exp(1j * angle) * (size > 1), [], []
     for i, j in np.argwhere(low > 0):
@@ -29,8 +29,9 @@ def scheme(result: xr.DataTree) -> hv.Overlay:
     nodes = [_drawn(place[k], k + 1) for k in range(size)]
     numbers = [own._replace(name=str(k + 1), colour="#FFFFFF") for k, own in enumerate(nodes)]
     for k, share in enumerate(node["equilibrium"].values):
+        own = "" if named.short(k + 1) == str(k + 1) else f"{named.name(k + 1)}, "
         outside = place[k] + (0.38j if place[k].imag > -0.1 else -0.38j)
-        labels.append(_drawn(outside, k + 1)._replace(name=f"{100 * share:.0f} %"))
+        labels.append(_drawn(outside, k + 1)._replace(name=f"{own}{100 * share:.0f} %"))
     shapes = marks.lines(arrows), marks.points(nodes, size=34), marks.texts(numbers, 13), marks.texts(labels)
     reach = {"xlim": (-1.5, 1.5), "ylim": (min(place.imag.min() - 0.65, -1), max(place.imag.max() + 0.65, 1))}
     return figure(f"Scheme: {caption(node['rate'], 'rates')}", "", "", *shapes, xaxis=None, yaxis=None, **reach)
@@ -43,19 +44,20 @@ def _drawn(places: NDArray, state: int) -> Series:
 def survival(result: xr.DataTree, state: int) -> hv.Overlay:
     own = dataset_at(result, "rates").sel(state=state)
     time, curves = own["survival_time"].values, []
+    called = States(result, int(result["rates"].attrs["states"])).name(state)
     for name, colour in (("survival", state_colour(state)), ("survival_model", NEUTRAL)):
         shown = own[name].values > 0
-        curves.append(Series(time[shown], own[name].values[shown], f"state {state}", colour))
-    title = f"Dwells in state {state}" + ("" if own["exponential"] else ": not single-exponential")
-    shapes = marks.points(curves[:1], "data", 5), marks.lines(curves[1:], "model, idealized alike")
+        curves.append(Series(time[shown], own[name].values[shown], called, colour))
+    title = f"Dwells in {called}" + ("" if own["exponential"] else ": not single-exponential")
+    shapes = marks.points(curves[:1], "data", 5), marks.lines(curves[1:], "expected from the rates")
     lowest = float(np.min(curves[0].y, initial=0.1))
     limits = {"ylim": (0.5 * lowest, 1.3), "xlim": (0, float(time.max()) or 1)}
-    return figure(title, caption(own["survival_time"]), "share that lasts longer", *shapes, logy=True, **limits)
+    return figure(title, dimension(own["survival_time"]), "share that lasts longer", *shapes, logy=True, **limits)
 
 
 def rates_figures(result: xr.DataTree) -> Figures:
     size = int(result["rates"].attrs["states"])
-    figures = {"scheme": scheme(result), "density": transition_density(dataset_at(result, f"fit/K{size}"))}
+    figures = {"scheme": scheme(result), "density": transition_density(result, f"fit/K{size}")}
     return figures | {f"dwells_{k}": survival(result, k) for k in range(1, size + 1) if size > 1}
 
 
@@ -65,18 +67,20 @@ def blur_figures(result: xr.DataTree) -> Figures:
     path, below = ("fit", f"/K{size}") if fitted else (f"per_trace/{node.attrs['source']}", "")
     first = dataset_at(result, ("blur/uncleaned" if "/blur/uncleaned" in result.groups else path) + below)
 
-    def both(x: xr.DataArray, counts: xr.DataArray) -> list[hv.Polygons]:
+    def both(x: xr.DataArray, counts: xr.DataArray) -> list[marks.Mark]:
         stages = zip(node["stage"].values, counts.values, (NEUTRAL, ACCENT), strict=True)
         return [marks.histograms([Series(x, y, stage, colour)], stage) for stage, y, colour in stages]
 
+    second = dataset_at(result, f"blur/{path}{below}")
     x, frames = node["signal_bin"], node["dwell_frames"]
     shares = [
-        Series([i], [100 * share], "", (NEUTRAL, ACCENT)[i]) for i, share in enumerate(node["through_share"].values)
+        Series([i], [100 * share], str(node["stage"].values[i]), (NEUTRAL, ACCENT)[i])
+        for i, share in enumerate(node["through_share"].values)
     ]
     figures = {
-        "histogram": figure("Signal", caption(x), "frames", *both(x, node["signal_histogram"]), legend_cols=2),
-        "density_before": transition_density(first, "Transition density, before"),
-        "density_after": transition_density(dataset_at(result, f"blur/{path}{below}"), "Transition density, after"),
+        "histogram": figure("Signal", dimension(x), "frames", *both(x, node["signal_histogram"]), legend_cols=2),
+        "density_before": density_of(first["transition_density"], "Transition density, before"),
+        "density_after": density_of(second["transition_density"], "Transition density, after"),
         "through": figure(
             "Transitions through a middle state",
             "cleanup",
@@ -84,7 +88,9 @@ def blur_figures(result: xr.DataTree) -> Figures:
             marks.histograms(shares),
             xticks=[(0, "before"), (1, "after")],
         ),
-        "dwells": figure("Dwells on the way through", caption(frames), "visits", *both(frames, node["middle_dwells"])),
+        "dwells": figure(
+            "Dwells on the way through", dimension(frames), "visits", *both(frames, node["middle_dwells"])
+        ),
     }
     if "frame_time" in node.coords:
         tests = {

@@ -1,25 +1,31 @@
-"""The few kinds of mark that every plot is made of.
+"""What plots are written with: marks, and `figure`, which puts them on a pair of axes.
 
-Each mark is one HoloViews element, however many series it holds, which keeps plots quick to draw and to update.
+Each mark becomes one HoloViews element, however many series it holds, which keeps plots quick to draw and to update.
 """
 
-import threading
-from collections.abc import Iterable, Sequence
-from functools import cache
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial, wraps
 from typing import Any, NamedTuple
 
 import holoviews as hv
-import holoviews.plotting.bokeh
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from kinetrace_dashboard.colours import NEUTRAL, state_colour
+from kinetrace.naming import state_names
+from kinetrace_dashboard.colours import FAINT, NEUTRAL, state_colour
+from kinetrace_dashboard.plots.axes import Axis, arranged, caption, dimension, options_of, with_options
+
+__all__ = ["caption", "dimension"]  # so that a plot needs this module alone
+
+Mark = Callable[[hv.Dimension, hv.Dimension], hv.Element]  # awaits the dimensions of its figure
+Figures = dict[str, hv.Overlay]
 
 _PLAIN = ["dictionary"]
-_PLACE, _NAMED = ([hv.Dimension(name) for name in names] for names in (("x", "y"), ("series", "colour")))
+_NAMED = [hv.Dimension("series"), hv.Dimension("colour")]
 _BOUNDED = [*_NAMED, hv.Dimension("low"), hv.Dimension("high")]
-_styling = threading.Lock()  # HoloViews numbers its styles, and would give two threads the same number
+_POINTS_PER_PIXEL = 0.6  # print is seen from nearer than a screen
+MARKERS = {"circle": "o", "triangle": "^", "square": "s", "x": "x"}
 
 
 class Series(NamedTuple):
@@ -35,39 +41,70 @@ def of_state(number: int, x: ArrayLike, y: ArrayLike, *ends: ArrayLike) -> Serie
     return Series(x, y, f"state {number}", state_colour(number), *ends)
 
 
-def caption(values: xr.DataArray | xr.Variable, name: str | None = None) -> str:
-    """An axis label with its unit."""
-    name, units = name or values.attrs.get("long_name", ""), values.attrs.get("units", "1")
-    return str(name if units == "1" else f"{name} ({units})")
+class States:
+    """The states of the fit with this many, under the names that the user gave them. They are numbered from 1."""
+
+    def __init__(self, result: xr.DataTree, count: int) -> None:
+        self._names, self.numbers = state_names(result, count), range(1, count + 1)
+
+    def name(self, number: int) -> str:
+        return self._names[number - 1]
+
+    def short(self, number: int) -> str:
+        """Its own name, or else its number."""
+        return str(number) if self.name(number) == f"state {number}" else self.name(number)
+
+    def pair(self, left: int, entered: int) -> str:
+        return f"{self.short(left)}→{self.short(entered)}"
+
+    def series(self, number: int, x: ArrayLike, y: ArrayLike, *ends: ArrayLike) -> Series:
+        return Series(x, y, self.name(number), state_colour(number), *ends)
 
 
 @cache
-def _styled(kind: type, **style: Any) -> Any:
+def _style(kind: type, on_screen: tuple, in_print: tuple) -> Any:
     """An empty element with this style. Marks take its `id`, which is several times quicker than styling each."""
-    with _styling:
-        return kind([]).opts(backend="bokeh", **style)
+    return with_options(kind([]), dict(on_screen), dict(in_print))
 
 
-def _paths(series: Iterable[Series]) -> list[dict[str, Any]]:
-    return [
-        {"x": np.asarray(own.x, float), "y": np.asarray(own.y, float), "series": own.name, "colour": own.colour}
-        for own in series
-    ]
+def _element(kind: type, on_screen: dict, in_print: dict, label: str = "", **both: Any) -> Callable[..., hv.Element]:
+    both |= {} if kind in (hv.Labels, hv.Segments) else {"show_legend": bool(label)}
+    like = _style(kind, tuple((on_screen | both).items()), tuple((in_print | both).items()))
+    return partial(kind, label=label, id=like.id)
 
 
-def _stacked(series: Sequence[Series]) -> dict[str, NDArray]:
+def _opacity(series: Sequence[Series], alpha: float) -> float:
+    return round(alpha * (0.4 if series and all(own.colour == FAINT for own in series) else 1), 2)
+
+
+def _paths(make: Callable[..., hv.Element], series: Sequence[Series]) -> Mark:
+    def mark(x: hv.Dimension, y: hv.Dimension) -> hv.Element:
+        places = [{x.name: np.asarray(own.x, float), y.name: np.asarray(own.y, float)} for own in series]
+        parts = [place | {"series": own.name, "colour": own.colour} for place, own in zip(places, series, strict=True)]
+        return make([part for part in parts if len(part[x.name])], [x, y], _NAMED)
+
+    return mark
+
+
+def _rows(make: Callable[..., hv.Element], series: Sequence[Series], values: list[hv.Dimension]) -> Mark:
+    return lambda x, y: make(tuple(_stacked(series)[: 2 + len(values)]), [x, y], values, datatype=_PLAIN)
+
+
+def _stacked(series: Sequence[Series]) -> list[NDArray]:
+    """One column for each field of a series."""
     rows = [np.broadcast_arrays(*map(np.atleast_1d, own)) for own in series or [Series([], [], "", NEUTRAL)]]
-    names = ("x", "y", "series", "colour", "low", "high")
-    return {name: np.concatenate(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
+    return [np.concatenate(column) for column in zip(*rows, strict=True)]
 
 
-def lines(series: Iterable[Series], label: str = "", dashed: bool = False, width: float = 2) -> hv.Contours:
-    dash = "dashed" if dashed else "solid"
-    like = _styled(hv.Contours, color="colour", line_width=width, line_dash=dash, show_legend=bool(label))
-    return hv.Contours(_paths(series), _PLACE, _NAMED, label=label, id=like.id)
+def lines(series: Iterable[Series], label: str = "", dashed: bool = False, width: float = 2, alpha: float = 1) -> Mark:
+    series, dash = list(series), "dashed" if dashed else "solid"
+    on_screen = {"line_width": width, "line_dash": dash}
+    in_print = {"linewidth": _POINTS_PER_PIXEL * width, "linestyle": dash}
+    make = _element(hv.Contours, on_screen, in_print, label, color="colour", alpha=_opacity(series, alpha))
+    return _paths(make, series)
 
 
-def histograms(series: Iterable[Series], label: str = "") -> hv.Polygons:
+def histograms(series: Iterable[Series], label: str = "", alpha: float = 0.45) -> Mark:
     """Counts `y` at evenly spaced bin centres `x`, standing on `low`."""
     outlines = []
     for own in series:
@@ -75,43 +112,108 @@ def histograms(series: Iterable[Series], label: str = "") -> hv.Polygons:
         half = (x[1] - x[0]) / 2 if len(x) > 1 else 0.5
         edges = np.repeat(np.append(x - half, x[-1] + half), 2)
         outlines.append(own._replace(x=edges, y=base + np.pad(np.repeat(own.y, 2), 1)))
-    return areas(outlines, label)
+    return areas(outlines, label, alpha)
 
 
-def areas(series: Iterable[Series], label: str = "") -> hv.Polygons:
-    like = _styled(hv.Polygons, color="colour", line_color="colour", fill_alpha=0.45, show_legend=bool(label))
-    return hv.Polygons(_paths(series), _PLACE, _NAMED, label=label, id=like.id)
+def areas(series: Iterable[Series], label: str = "", alpha: float = 0.45) -> Mark:
+    series = list(series)
+    fill, edge = _opacity(series, alpha), 0 if _opacity(series, 1) < 1 else 1
+    on_screen = {"color": "colour", "line_color": "colour", "fill_alpha": fill, "line_alpha": edge}
+    in_print = {"color": "colour", "facecolor": "colour", "edgecolor": "face", "alpha": fill, "linewidth": 0.6 * edge}
+    return _paths(_element(hv.Polygons, on_screen, in_print, label), series)
 
 
-def points(series: Sequence[Series], label: str = "", size: float = 8, marker: str = "circle") -> hv.Points:
-    like = _styled(hv.Points, color="colour", size=size, marker=marker, show_legend=bool(label))
-    return hv.Points(_stacked(series), _PLACE, _BOUNDED, label=label, datatype=_PLAIN, id=like.id)
+def points(
+    series: Sequence[Series], label: str = "", size: float = 8, marker: str = "circle", alpha: float = 1
+) -> Mark:
+    stroke = 2 * (marker == "x")
+    on_screen = {"size": size, "marker": marker, "line_width": stroke}
+    in_print = {
+        "s": (_POINTS_PER_PIXEL * size) ** 2,
+        "marker": MARKERS[marker],
+        "linewidth": _POINTS_PER_PIXEL * stroke,
+    }
+    make = _element(hv.Points, on_screen, in_print, label, color="colour", alpha=_opacity(series, alpha))
+    return _rows(make, series, _BOUNDED)
 
 
-def intervals(series: Sequence[Series]) -> hv.Segments:
+def intervals(series: Sequence[Series]) -> Mark:
     """A vertical line from `low` to `high` at each point where both are finite."""
-    data = _stacked(series)
-    data = {name: column[np.isfinite(data["low"] + data["high"])] for name, column in data.items()}
-    columns = (data["x"], data["low"], data["x"], data["high"], data["colour"])
-    like = _styled(hv.Segments, color="colour", line_width=2)
-    return hv.Segments(columns, ["x", "y", "x1", "y1"], "colour", datatype=_PLAIN, id=like.id)
+    at, _, _, colour, low, high = _stacked(series)
+    columns = tuple(column[np.isfinite(low + high)] for column in (at, low, at, high, colour))
+    make = _element(hv.Segments, {"line_width": 2}, {"linewidth": 2 * _POINTS_PER_PIXEL}, color="colour")
+
+    def mark(x: hv.Dimension, y: hv.Dimension) -> hv.Element:
+        ends = [dimension(own, f"{own.name}, to") for own in (x, y)]
+        return make(columns, [x, y, *ends], _NAMED[1:], datatype=_PLAIN)
+
+    return mark
 
 
-def texts(series: Sequence[Series], size: int = 10, baseline: str = "middle") -> hv.Labels:
+def texts(series: Sequence[Series], size: int = 10, baseline: str = "middle") -> Mark:
     """Each series' name, written at its place."""
-    like = _styled(hv.Labels, text_color="colour", text_font_size=f"{size}pt", text_baseline=baseline)
-    return hv.Labels(_stacked(series), _PLACE, _NAMED, datatype=_PLAIN, id=like.id)
+    on_screen = {"text_color": "colour", "text_font_size": f"{size}pt", "text_baseline": baseline}
+    in_print = {"color": "colour", "size": 0.75 * size, "verticalalignment": baseline.replace("middle", "center")}
+    return _rows(_element(hv.Labels, on_screen, in_print), series, _NAMED)
 
 
-def heat(x: ArrayLike, y: ArrayLike, counts: NDArray, name: str) -> hv.Image:
-    """counts is (x, y). Colours follow the square root, so that rare events show, and empty cells stay clear."""
-    roots, like = np.where(counts > 0, np.sqrt(counts), np.nan), _styled(hv.Image, cmap="viridis", colorbar=False)
-    colours = hv.Dimension(f"√{name}", range=(0, np.sqrt(max(counts.max(), 1))))
-    return hv.Image((x, y, roots.T), _PLACE, colours, rtol=0.01, id=like.id)
+def heat(x: ArrayLike, y: ArrayLike, counts: NDArray, name: str, log: bool = True) -> Mark:
+    """counts is (x, y). Empty cells stay clear. On the `log` scale of colour, rare events show beside common ones."""
+    shown = np.where(counts > 0, counts, np.nan)
+    least = float(np.min(counts[counts > 0], initial=1)) if log else 0.0
+    most = float(np.max(counts[counts > 0], initial=0))
+    colours = hv.Dimension(name, range=(least, most if most > least else least + 1))
+    scale = {"cmap": "viridis", "colorbar": True, "cnorm": "log" if log else "linear", "clabel": name}
+    return _image(_element(hv.Image, {}, {"interpolation": "none"}, "", **scale), x, y, shown, colours)
 
 
-def figure(title: str, x: str, y: str, *marks: Any, **options: Any) -> hv.Overlay:
-    """Marks on one pair of axes. `options` are HoloViews' own, such as `logy` or `yticks`."""
-    options = {"responsive": True, "height": 270, "legend_position": "top_right", "padding": 0.04} | options
-    with _styling:
-        return hv.Overlay(marks).opts(backend="bokeh", title=title, xlabel=x, ylabel=y, **options)
+def with_colour_map(image: hv.Image, colours: str | tuple[str, ...]) -> hv.Image:
+    """A copy of an image that a mark made, with the colour map of this name, or with these colours."""
+    scale = {name: value for name, value in options_of(image).items() if name != "show_legend"}
+    make = _element(hv.Image, {}, {"interpolation": "none"}, "", cmap=colours, **scale)
+    return make(image.data, image.kdims, image.vdims, bounds=image.bounds)
+
+
+def _image(make: Callable[..., hv.Element], x: ArrayLike, y: ArrayLike, values: NDArray, colours: hv.Dimension) -> Mark:
+    """`x` and `y` are evenly spaced centres. A lone cell is one unit wide."""
+    centres = [np.asarray(own, float) for own in (x, y)]
+    half_x, half_y = ((own[-1] - own[0]) / (len(own) - 1) / 2 if len(own) > 1 else 0.5 for own in centres)
+    bounds = centres[0][0] - half_x, centres[1][0] - half_y, centres[0][-1] + half_x, centres[1][-1] + half_y
+    return lambda *axes: make(values.T[::-1], list(axes), colours, bounds=bounds)
+
+
+def figure(title: str, x: Axis, y: Axis, *marks: Mark | hv.Element, **options: Any) -> hv.Overlay:
+    """Marks, and any other HoloViews elements, on one pair of axes.
+
+    `options` are HoloViews' own for Bokeh, such as `logy` or `yticks`, and `square`. Matplotlib gets their like.
+    """
+    across, up = dimension(x), dimension(y)
+    if up.name == across.name:  # an element's dimensions need names of their own
+        up = dimension(up, f"{up.name} ")
+    elements = [own if isinstance(own, hv.Element) else own(across, up) for own in marks]
+    usual = {"responsive": "width" not in options, "height": 270, "legend_position": "top_right", "padding": 0.04}
+    # Matplotlib's backend takes the labels from the first element, and none if that is empty.
+    labels = {} if len(elements[0]) else {"xlabel": across.pprint_label, "ylabel": up.pprint_label}
+    return arranged(hv.Overlay(elements), title=title, in_print=labels, **usual | options)
+
+
+def stacked(*panels: hv.Overlay, side: hv.Overlay | None = None) -> hv.Layout:
+    """Panels above each other, with one x axis. `side` stands beside the last one, and needs a `width`."""
+    for panel in panels[:-1]:
+        arranged(panel, xaxis="bare")
+    gaps = [cell for panel in panels[:-1] for cell in (panel, hv.Empty())]
+    cells = list(panels) if side is None else [*gaps, panels[-1], side]
+    layout = hv.Layout(cells).cols(1 if side is None else 2)
+    return with_options(layout, {"sizing_mode": "stretch_width"}, {"sublabel_format": "", "tight": True})
+
+
+def binned(draw: Callable[..., Any]) -> Callable[..., Any]:
+    """For a function with the keyword `bins`, and perhaps `span`, the range to divide. Its plots can be rebinned."""
+
+    @wraps(draw)
+    def drawn(*arguments: Any, **keywords: Any) -> Any:
+        plot = draw(*arguments, **keywords)
+        plot.rebinned = partial(drawn, *arguments, **keywords)
+        return plot
+
+    return drawn

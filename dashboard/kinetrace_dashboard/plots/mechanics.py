@@ -8,17 +8,19 @@ import kinetrace as kt
 from kinetrace.store import dataset_at
 from kinetrace_dashboard.colours import NEUTRAL
 from kinetrace_dashboard.plots import marks
-from kinetrace_dashboard.plots.marks import Series, caption, figure, of_state
-from kinetrace_dashboard.plots.states import Figures, per_trace_figures
+from kinetrace_dashboard.plots.marks import Figures, Series, States, dimension, figure, of_state
+from kinetrace_dashboard.plots.states import per_trace_figures
 
 
 def posterior_figures(result: xr.DataTree) -> Figures:
     figures, size = {}, dataset_at(result, "posterior").sizes["state"]
     for name in ("level", "noise", "stationary", "lifetime")[: 4 if size > 1 else 2]:
         found = kt.summary.posterior_densities(result, name)
-        curves = marks.lines(of_state(k + 1, found["at"][k], found["density"][k]) for k in range(size))
+        curves = marks.lines(
+            States(result, size).series(k + 1, found["at"][k], found["density"][k]) for k in range(size)
+        )
         title = f"Posterior of the {found['at'].attrs['long_name'].split(' (')[0].split(',')[0]}"
-        figures[name] = figure(title, caption(found["at"]), "relative density", curves, logx=name == "lifetime")
+        figures[name] = figure(title, dimension(found["at"]), "relative density", curves, logx=name == "lifetime")
     return figures
 
 

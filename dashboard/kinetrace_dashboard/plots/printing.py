@@ -1,115 +1,141 @@
-"""A plot as a file for a paper, and as its numbers.
-
-Matplotlib draws the marks directly, with no pyplot and no second HoloViews backend, so any thread may do it.
-"""
+"""A plot as a file for a paper. HoloViews' Matplotlib backend draws each panel; the sheet around them is set here."""
 
 import io
+import os
+import textwrap
 import threading
+from pathlib import Path
 from typing import Any
 
 import holoviews as hv
-import numpy as np
-import pandas as pd
+from matplotlib import pyplot, rc_context, ticker
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
+from kinetrace.errors import InputError
 from kinetrace.exporting import as_csv
+from kinetrace_dashboard.plots.axes import height_of, is_square, options_of, title_of
+from kinetrace_dashboard.plots.contents import (
+    axes_of,
+    grid_of,
+    legend_of,
+    limits_of,
+    main_panel,
+    numbers,
+    round_numbers,
+)
+from kinetrace_dashboard.plots.marks import MARKERS
 
-_MARKERS = {"circle": "o", "triangle": "^", "x": "x"}
-_SETTINGS: Any = {"font.size": 8, "svg.fonttype": "none", "svg.hashsalt": "kinetrace"}
+FORMATS = ("svg", "pdf", "png")
+ONE_COLUMN, TWO_COLUMNS = 89.0, 183.0  # mm
+JOURNAL_WIDTHS = {
+    "One narrow column": 85.0,
+    "One column": ONE_COLUMN,
+    "A column and a half": 114.0,
+    "Two narrow columns": 174.0,
+    "Two columns": TWO_COLUMNS,
+}
+_MM_PER_INCH, _MM_PER_PIXEL = 25.4, 0.24
+_PAGE_PIXELS = 800  # the width against which a side panel's is taken
+_SETTINGS: Any = {
+    "font.size": 7,
+    "font.sans-serif": ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"],
+    "font.family": ["sans-serif", "DejaVu Sans"],  # which has the arrows and Greek that another may lack
+    "axes.linewidth": 0.6,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "text.parse_math": False,  # names from users' files stay text
+    "svg.fonttype": "none",
+    "svg.hashsalt": "kinetrace",
+    "pdf.fonttype": 42,  # TrueType, which drawing programs can edit
+}
+_UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _settings_lock = threading.Lock()  # Matplotlib's settings are global
 
 
-def options_of(plot: Any, group: str) -> dict[str, Any]:
-    return dict(hv.Store.lookup_options("bokeh", plot, group, defaults=False).kwargs)
-
-
-def as_file(plot: hv.Overlay, kind: str) -> bytes:
+def as_file(plot: Any, kind: str) -> bytes:
     """An image, or for "csv" its numbers."""
     return as_csv(numbers(plot)) if kind == "csv" else as_image(plot, kind)
 
 
-def as_image(plot: hv.Overlay, format: str = "svg") -> bytes:
-    """As "svg", with editable text, or as "png" at 300 dots per inch."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
+def save(plot: Any, path: str | os.PathLike[str]) -> None:
+    """Write a plot as the path's ending says: .svg, .pdf, .png, or .csv for its numbers."""
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in (*FORMATS, "csv"):
+        raise InputError(f"{path}: the name must end in .svg, .pdf, .png or .csv.")
+    Path(path).write_bytes(as_file(plot, kind))
 
-    options, out = options_of(plot, "plot"), io.BytesIO()
-    wide = not options["title"] and options["xlabel"] != "frames"
-    with _settings_lock, rc_context(_SETTINGS):
-        canvas = Figure((7.0 if wide else 3.8, options["height"] / 100), layout="constrained")
-        axes = canvas.subplots()
-        for element in plot:
-            _draw(axes, element)
-        _label(axes, plot, options)
-        canvas.savefig(out, format=format, dpi=300, metadata={"Date": None} if format == "svg" else None)
+
+def size_of(plot: Any) -> tuple[float, float]:
+    """Width and height in print, in millimetres. Unless set, a plot along time takes two columns and others one."""
+    panel = main_panel(plot)
+    if isinstance(inches := options_of(panel, backend="matplotlib").get("fig_inches"), tuple):
+        return inches[0] * _MM_PER_INCH, inches[1] * _MM_PER_INCH
+    wide = axes_of(panel)[0].name == "time" and (isinstance(plot, hv.Layout) or not title_of(panel))
+    return TWO_COLUMNS if wide else ONE_COLUMN, round(_MM_PER_PIXEL * sum(_heights(plot)))
+
+
+def inches(width: float, height: float) -> tuple[float, float]:
+    return width / _MM_PER_INCH, height / _MM_PER_INCH
+
+
+def _heights(plot: Any) -> list[int]:
+    return [max(height_of(panel) for panel in row if panel is not None) for row in grid_of(plot)]
+
+
+def as_image(plot: Any, format: str = "svg") -> bytes:
+    """As "svg" or "pdf", with editable text, or as "png" at 300 dots per inch."""
+    out = io.BytesIO()
+    with _settings_lock, rc_context(_SETTINGS), pyplot.ioff():  # HoloViews would leave pyplot switched off
+        sheet_of(plot).savefig(out, format=format, dpi=300, metadata=_UNDATED.get(format))
     return out.getvalue()
 
 
-def numbers(plot: hv.Overlay) -> pd.DataFrame:
-    """What the plot shows, one row for each point."""
-    options, tables = options_of(plot, "plot"), []
-    for element in plot:
-        if isinstance(element, hv.Path):
-            parts = [pd.DataFrame(part) for part in element.data]
-        else:
-            parts = [] if isinstance(element, hv.Segments) else [element.dframe()]
-        tables += [part.assign(mark=element.label or type(element).__name__.lower()) for part in parts if len(part)]
-    table = pd.concat(tables, ignore_index=True).drop(columns="colour", errors="ignore") if tables else pd.DataFrame()
-    return table.dropna(axis=1, how="all").rename(columns={axis: f"{axis}: {options[axis + 'label']}" for axis in "xy"})
+def sheet_of(plot: Any) -> Figure:
+    """A figure that pyplot does not know of, so that any thread may make it."""
+    rows, sheet = grid_of(plot), Figure(inches(*size_of(plot)), layout="constrained")
+    widths = [options_of(panel).get("width", _PAGE_PIXELS) if panel else _PAGE_PIXELS for panel in rows[-1]]
+    cells = sheet.add_gridspec(len(rows), len(widths), height_ratios=_heights(plot), width_ratios=widths)
+    for r, row in enumerate(rows):
+        for c, panel in enumerate(row):
+            if panel is not None:
+                _draw(panel, sheet, sheet.add_subplot(cells[r, c]))
+    sheet.align_ylabels()
+    if entries := legend_of(plot):
+        needs = [9 + 1.3 * len(label) for label, _, _ in entries]  # mm for a key, and for a letter
+        room = len(needs) if sum(needs) < size_of(plot)[0] else size_of(plot)[0] / max(needs)
+        keys, labels = [_key(mark, colour) for _, mark, colour in entries], [label for label, _, _ in entries]
+        look = {"frameon": False, "handlelength": 1.6, "columnspacing": 1.2, "borderpad": 0}
+        sheet.legend(keys, labels, loc="outside lower center", ncols=max(int(room), 1), **look)
+    return sheet
 
 
-def _literal(text: object) -> str:
-    return str(text).replace("$", r"\$")
-
-
-def _draw(axes: Any, element: Any) -> None:
-    style, label = options_of(element, "style"), _literal(element.label)
-    if isinstance(element, hv.Image):
-        x, y, z = (element.dimension_values(i, expanded=i == 2, flat=i < 2) for i in range(3))
-        mesh = axes.pcolormesh(x, y, z, cmap=style["cmap"], vmin=0, rasterized=True)
-        axes.figure.colorbar(mesh, label=element.vdims[0].name)
-    elif isinstance(element, hv.Path):
-        for number, part in enumerate(element.data):
-            shared = {"color": part["colour"], "label": None if number else label}
-            if isinstance(element, hv.Polygons):
-                axes.fill(part["x"], part["y"], alpha=0.55, linewidth=0.5, **shared)
-            else:
-                axes.plot(
-                    part["x"], part["y"], linestyle=style["line_dash"], linewidth=0.6 * style["line_width"], **shared
-                )
-    elif isinstance(element, hv.Segments):
-        axes.vlines(element["x"], element["y"], element["y1"], list(element["colour"]), linewidth=1.2)
-    elif isinstance(element, hv.Labels):
-        upright = "bottom" if style["text_baseline"] == "bottom" else "center"
-        for x, y, text, colour in element.dframe().itertuples(index=False):
-            axes.text(x, y, _literal(text), color=colour, ha="center", va=upright, zorder=4)
-    elif len(element):
-        size, marker = (0.6 * style["size"]) ** 2, _MARKERS[style["marker"]]
-        axes.scatter(element["x"], element["y"], size, list(element["colour"]), marker=marker, label=label, zorder=3)
-
-
-def _label(axes: Any, plot: hv.Overlay, options: dict[str, Any]) -> None:
-    from matplotlib.lines import Line2D
-
-    axes.set_title(_literal(options["title"]), loc="left", fontweight="bold", fontsize=8)
-    axes.spines[["top", "right"]].set_visible(False)
+def _draw(panel: Any, sheet: Figure, axes: Any) -> None:
+    options, limits = options_of(panel), {f"{axis}lim": limits_of(panel, axis) for axis in "xy"}
+    plain = {"aspect": None, "show_legend": False, "show_title": False}
+    axes.set(**limits)  # a logarithmic axis with nothing on it has no range of its own
+    hv.Store.renderers["matplotlib"].get_plot(panel, fig=sheet, axis=axes, **plain)
+    axes.set(aspect="auto", box_aspect=1 if is_square(panel) else None, **limits)
+    letters = max(int(sheet.get_figwidth() * _MM_PER_INCH - 14) * 10 // 17, 10)  # of 1.7 mm, beside the y axis
+    axes.set_title(textwrap.fill(title_of(panel), letters), loc="left", fontweight="bold", fontsize=8)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
-        axis.set_label_text(_literal(options[f"{name}label"]))
         if options.get(f"log{name}"):
-            axes.set(**{f"{name}scale": "log"})
-        if isinstance(ticks := options.get(f"{name}ticks"), list):
-            pairs = [tick if isinstance(tick, tuple) else (tick, tick) for tick in ticks]
-            axis.set_ticks([place for place, _ in pairs], [_literal(text) for _, text in pairs])
-        if f"{name}lim" in options and np.ptp(options[f"{name}lim"]) > 0:
-            axes.set(**{f"{name}lim": options[f"{name}lim"]})
-    axes.tick_params("x", labelrotation=options.get("xrotation", 0))
-    handles, labels = axes.get_legend_handles_labels()
-    if options.get("xaxis", True) is None:
-        axes.set_axis_off()
-    elif not any(isinstance(element, hv.Labels) for element in plot):  # the page has one key for all its plots
-        parts = [part for element in plot if isinstance(element, hv.Path) for part in element.data]
-        states = {part["series"].split(", ")[-1]: part["colour"] for part in parts}
-        states = {name: colour for name, colour in states.items() if name.startswith("state ") and name not in labels}
-        if len(states) > 1:
-            handles, labels = handles + [Line2D([], [], color=own) for own in states.values()], [*labels, *states]
-    if handles:
-        axes.figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False, fontsize=7)
+            _plain_numbers(axis, *limits[f"{name}lim"])
+    if (bar := next((image.colorbar for image in axes.images if image.colorbar), None)) is not None:
+        bar.outline.set_linewidth(0)
+        if bar.ax.get_yscale() == "log":
+            _plain_numbers(bar.ax.yaxis, bar.vmin, bar.vmax)
+
+
+def _plain_numbers(axis: Any, low: float, high: float) -> None:
+    """On a logarithmic axis: 0.1, 1 and 10, as on the page."""
+    axis.set_major_locator(ticker.FixedLocator(round_numbers(low, high)))
+    axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _key(mark: str, colour: str) -> Any:
+    if mark in MARKERS:
+        return Line2D([], [], color=colour, marker=MARKERS[mark], markersize=4, linestyle="none")
+    return Patch(color=colour, alpha=0.8, linewidth=0) if mark == "area" else Line2D([], [], color=colour, ls=mark)

@@ -8,23 +8,40 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import dataset_at
-from kinetrace_dashboard.colours import ACCENT, NEUTRAL, state_colour
+from kinetrace.summary import densities
+from kinetrace.summary.densities import Span
+from kinetrace_dashboard.colours import ACCENT, NEUTRAL
 from kinetrace_dashboard.plots import marks
-from kinetrace_dashboard.plots.marks import Series, caption, figure, of_state
+from kinetrace_dashboard.plots.axes import Axis
+from kinetrace_dashboard.plots.marks import Figures, Series, States, binned, dimension, figure
 
-Figures = dict[str, hv.Overlay]
+_HEADROOM = 1.14  # above the highest bar, for a name
 
 
-def signal_histogram(result: xr.DataTree | xr.Dataset) -> hv.Overlay:
+@binned
+def signal_histogram(result: xr.DataTree | xr.Dataset, bins: int | None = None, span: Span | None = None) -> hv.Overlay:
     """All the frames in use. With several conditions, each is scaled to its own peak."""
-    counts = kt.summary.signal_histogram(result)
-    x, names = counts["bin"], [str(name) for name in counts["condition"].values]
+    return by_condition("Frames in use", densities.signal_histogram(result, bins, span))
+
+
+@binned
+def own_levels(result: xr.DataTree, node: str = "fit", bins: int | None = None, span: Span | None = None) -> hv.Overlay:
+    """Each molecule's own level, which is what a continuum has in place of states. For "conditions", by condition."""
+    counts = densities.own_level_histogram(result, node, bins, span)
+    if node == "fit":
+        counts = counts.sum("condition", keep_attrs=True).expand_dims(condition=["all"])
+    return by_condition("Each molecule's own level", counts)
+
+
+def by_condition(title: str, counts: xr.DataArray) -> hv.Overlay:
+    """A histogram, or a row for each condition's, scaled to its own peak."""
+    x, what, names = counts["bin"], counts.attrs["long_name"], [str(name) for name in counts["condition"].values]
     if len(names) == 1:
-        shape = marks.histograms([Series(x, counts.values[0], "frames", NEUTRAL)])
-        return figure("Frames in use", caption(x), "frames", shape)
+        shape = marks.histograms([Series(x, counts.values[0], what, NEUTRAL)])
+        return figure(title, dimension(x), what, shape, ylim=(0, 1.05 * max(counts.values.max(), 1)))
     heights = 0.9 * counts.values / np.maximum(counts.values.max(1, keepdims=True), 1)
     shapes = marks.histograms(Series(x, heights[c], name, NEUTRAL, c) for c, name in enumerate(names))
-    return figure("Frames in use", caption(x), "frames, by condition", shapes, **rows(names))
+    return figure(title, dimension(x), f"{what}, by condition", shapes, **rows(names))
 
 
 def rows(names: Sequence[str]) -> dict:
@@ -34,8 +51,8 @@ def rows(names: Sequence[str]) -> dict:
 
 
 def shortened(name: str) -> str:
-    """A name that fits an axis. Bokeh would typeset one that starts with $$ or a backslash as mathematics."""
-    return " " + (name if len(name) <= 22 else f"{name[:12]}…{name[-9:]}")
+    """A name that fits an axis."""
+    return name if len(name) <= 22 else f"{name[:12]}…{name[-9:]}"
 
 
 def autocorrelation(found: xr.Dataset) -> hv.Overlay:
@@ -50,7 +67,7 @@ def against_count(title: str, x: xr.DataArray, y: xr.DataArray, label: str, best
     curve, marked = Series(x, y, label, NEUTRAL), x.values == best
     chosen = marks.points([Series(x[marked], y[marked], word, ACCENT)], word, 13)
     options = {"xticks": [int(count) for count in x.values], "legend_position": "bottom_right", "padding": 0.1}
-    return figure(title, caption(x), label, marks.lines([curve]), marks.points([curve]), chosen, **options)
+    return figure(title, dimension(x), label, marks.lines([curve]), marks.points([curve]), chosen, **options)
 
 
 def evidence(result: xr.DataTree) -> hv.Overlay:
@@ -61,67 +78,95 @@ def evidence(result: xr.DataTree) -> hv.Overlay:
 
 def effective_states(result: xr.DataTree) -> hv.Overlay:
     fit, best = dataset_at(result, "fit"), result["fit"].attrs["recommended"]
-    return against_count("States that a trace uses", fit["n_states"], fit["k_eff"], "K_eff", best, "recommended")
+    return against_count(
+        "States that a trace uses", fit["n_states"], fit["k_eff"], "effective number of states", best, "recommended"
+    )
 
 
-def state_histograms(node: xr.Dataset, title: str = "Frames in each state") -> hv.Overlay:
-    x, counts = node["bin"].values, node["histogram"].values
-    series = [of_state(k + 1, x, column) for k, column in enumerate(counts.T)]
-    numbers = [
-        Series(x[column.argmax()], column.max(), str(k + 1), state_colour(k + 1)) for k, column in enumerate(counts.T)
+@binned
+def state_histogram(
+    result: xr.DataTree, states: int | None = None, bins: int | None = None, span: Span | None = None
+) -> hv.Overlay:
+    """The histogram of all frames, with each state's curve and their sum. By default of the recommended fit."""
+    size = states or int(result["fit"].attrs["recommended"])
+    found, named = densities.state_histogram(result, size, bins, span), States(result, size)
+    x, frames = found["bin"].values, found["frames"].values
+    at, curves = (found["at"].values, found["curve"].values) if "curve" in found else (x, frames)
+    each = [named.series(k, at, curves[k - 1]) for k in named.numbers]
+    total = [Series(at, curves.sum(0), "all states", NEUTRAL)] * (size > 1 and "curve" in found)
+    outline = np.maximum(curves.sum(0), np.interp(at, x, frames.sum(0)))
+    names = [
+        own._replace(x=at[peak], y=outline[peak], name=named.short(k))
+        for k, own, peak in zip(named.numbers, each, curves.argmax(1), strict=True)
     ]
-    shapes = marks.histograms(series), marks.texts(numbers, 11, "bottom")
-    return figure(title, caption(node["bin"]), "frames", *shapes, ylim=(0, 1.12 * max(counts.max(), 1)))
+    shapes = (
+        marks.histograms([Series(x, frames.sum(0), "all frames", NEUTRAL)], "all frames", alpha=0.3),
+        marks.lines(total, "sum of the states", width=1.2),
+        marks.lines(each, width=2.5),
+        marks.texts(names, 11, "bottom"),
+    )
+    top = _HEADROOM * max(outline.max(), frames.sum(0).max(), 1)
+    return figure("All frames, with each state's curve", dimension(found["bin"]), "frames", *shapes, ylim=(0, top))
 
 
-def transition_density(node: xr.Dataset, title: str = "Transition density") -> hv.Overlay:
-    image = marks.heat(node["before"].values, node["after"].values, node["transition_density"].values, "transitions")
-    name = caption(node["before"])
-    return figure(title, f"{name}, before", f"{name}, after", image, padding=0)
+@binned
+def transition_density(
+    result: xr.DataTree, node: str, title: str = "Transition density", bins: int | None = None, span: Span | None = None
+) -> hv.Overlay:
+    """Transitions by the signal before and after, in the path of a `node` such as "fit/K3"."""
+    return density_of(densities.transition_density(result, node, bins, span), title)
+
+
+def density_of(counts: xr.DataArray, title: str) -> hv.Overlay:
+    before, after = (dimension(counts[dim], f"{dimension(counts[dim]).name} {dim}") for dim in ("before", "after"))
+    at, reach = counts["before"].values, [end for end in before.soft_range if end is not None]
+    ends = [at[0] - (at[1] - at[0]) / 2, at[-1] + (at[1] - at[0]) / 2, *reach]
+    both = float(min(ends)), float(max(ends))
+    diagonal = marks.lines([Series(both, both, "no change", NEUTRAL)], dashed=True, width=1, alpha=0.6)
+    image = marks.heat(at, counts["after"].values, counts.values, "transitions")
+    return figure(title, before, after, image, diagonal, xlim=both, ylim=both, square=True)
 
 
 def spread_between_molecules(
-    densities: Mapping[str, xr.Dataset], quantity: str, label: str, pooled: bool = False
+    found: Mapping[str, xr.Dataset], named: States, quantity: str, label: Axis, pooled: bool = False
 ) -> hv.Overlay:
     """The prior (dashed) and the mean posterior (solid) of each state: in one row, or in a named row for each."""
     curves: list[list[Series]] = [[], []]
-    for row, (name, own) in enumerate(densities.items()):
+    for row, (name, own) in enumerate(found.items()):
         at, density = own[f"{quantity}_at"].values, own[quantity].values
         for k in range(quantity == "free_energy", len(at)):
             for which, series in enumerate(curves):
-                curve = of_state(k + 1, at[k], row + 0.85 * density[which, k])
-                series.append(curve._replace(name=f"{name}, {curve.name}" if name else curve.name))
-    stacked = len(densities) > 1
-    options = rows(list(densities)) if stacked else {}
-    options["ylim"] = (-0.03, len(densities) * 1.17)
+                curve = named.series(k + 1, at[k], row + 0.85 * density[which, k])
+                series.append(curve._replace(name=f"{name} · {curve.name}" if name else curve.name))
+    options = rows(list(found)) if len(found) > 1 else {}
+    options["ylim"] = (-0.03, len(found) + 0.05)
     both = marks.lines(curves[0], "prior", dashed=True), marks.lines(curves[1], "mean posterior")
     title = f"{quantity.replace('_', ' ').capitalize()}: {'uncertainty' if pooled else 'spread between molecules'}"
     return figure(title, label, "relative density", *both, logx=quantity == "lifetime", legend_cols=2, **options)
 
 
-def quantity_labels(result: xr.DataTree, states: int) -> dict[str, str]:
+def quantity_labels(result: xr.DataTree, states: int) -> dict[str, Axis]:
     node = dataset_at(result, f"fit/K{states}")
-    labels = {"level": caption(node["bin"]), "noise": caption(node["noise"])}
+    labels = {"level": dimension(node["bin"]), "noise": dimension(node["noise"])}
     if states > 1:
-        labels |= {"lifetime": caption(node["frame_lifetime"]), "free_energy": "free energy above state 1 (kT)"}
+        energy = f"free energy above {States(result, states).name(1)} (kT)"
+        labels |= {"lifetime": dimension(node["frame_lifetime"]), "free_energy": energy}
     return labels
 
 
 def fit_figures(result: xr.DataTree, states: int | None = None) -> Figures:
-    """The plots of the fit with this many states, by default the recommended one."""
+    """The plots of the fit with this many states, by default the recommended one. The main one comes first."""
     size = states or int(result["fit"].attrs["recommended"])
-    node = dataset_at(result, f"fit/K{size}")
-    densities = {"": kt.summary.parameter_densities(node, node.attrs["step_time"], bead="rms" in node)}
+    node, named = dataset_at(result, f"fit/K{size}"), States(result, size)
+    found = {"": kt.summary.parameter_densities(node, node.attrs["step_time"], bead="rms" in node)}
     labels = quantity_labels(result, size)
     spreads = {
-        name: spread_between_molecules(densities, name, labels[name], node.attrs["method"] == "pooled")
+        name: spread_between_molecules(found, named, name, labels[name], node.attrs["method"] == "pooled")
         for name in list(labels)[:3]
     }
-    return {
-        "histogram": state_histograms(node),
-        "evidence": evidence(result),
-        "k_eff": effective_states(result),
-    } | spreads
+    first = {"own_level": own_levels(result)} if result["fit"].attrs.get("continuum") else {}
+    counting = {"evidence": evidence(result), "k_eff": effective_states(result)}
+    return first | {"histogram": state_histogram(result, size)} | counting | spreads
 
 
 def per_trace_figures(result: xr.DataTree, trace: int | None = None) -> Figures:
@@ -143,6 +188,8 @@ def per_trace_figures(result: xr.DataTree, trace: int | None = None) -> Figures:
             f"States per trace, by {how}", "states found", "traces", found, xticks=ticks
         )
         levels = marks.histograms([Series(node["bin"], node["histogram"], "frames", NEUTRAL)])
-        figures[f"{method}_levels"] = figure(f"Idealized levels, by {how}", caption(node["bin"]), "frames", levels)
-        figures[f"{method}_density"] = transition_density(node, f"Transition density, by {how}")
+        figures[f"{method}_levels"] = figure(f"Idealized levels, by {how}", dimension(node["bin"]), "frames", levels)
+        figures[f"{method}_density"] = transition_density(
+            result, f"per_trace/{method}", f"Transition density, by {how}"
+        )
     return figures

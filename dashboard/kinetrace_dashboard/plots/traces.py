@@ -1,60 +1,149 @@
 """Plots of one trace."""
 
+from typing import Any
+
 import holoviews as hv
 import numpy as np
 import xarray as xr
 
 import kinetrace as kt
-from kinetrace_dashboard.colours import ACCENT, NEUTRAL
+from kinetrace.store import as_result, dataset_at, traces_of
+from kinetrace_dashboard.colours import ACCENT, ACCEPTOR, DONOR, FAINT, NEUTRAL, PATH
 from kinetrace_dashboard.plots import marks
-from kinetrace_dashboard.plots.marks import Series, caption, figure, of_state
-from kinetrace_dashboard.plots.states import Figures
+from kinetrace_dashboard.plots.marks import Figures, Series, States, dimension, figure, of_state
 
-_CHANNELS = {"donor": "#2E9E8F", "acceptor": "#D1497F", "x_filtered": "#2E9E8F", "y_filtered": "#D1497F"}
+_CHANNELS = {"donor": DONOR, "acceptor": ACCEPTOR, "x_filtered": DONOR, "y_filtered": ACCEPTOR}
+_EFFICIENCIES = (-0.15, 1.15)  # the same for every trace, with room for the noise about 0 and 1
+_DENSE = 1500  # frames in view, beyond which there are several to a pixel
+_CHANNELS_SHARE, _SIDE_WIDTH = 0.36, 90
+
+
+def trace_figure(
+    result: xr.DataTree | xr.Dataset,
+    index: int,
+    node: str | None = None,
+    window: tuple[float, float] | None = None,
+    *,
+    raw: bool = False,
+    moved: bool = False,
+    height: int = 330,
+) -> hv.Layout:
+    """The plots of `trace_figures` as one figure, `height` pixels high: donor and acceptor over efficiency."""
+    panels = _panels(result, index, node, window, raw, moved, height)
+    side = panels.pop("histogram")
+    layout = marks.stacked(*panels.values(), side=side)
+    layout.source = {"index": int(index), "node": node, "raw": raw, "moved": moved}  # for the copied script
+    return layout
 
 
 def trace_figures(
-    result: xr.DataTree | xr.Dataset, index: int, node: str | None = None, window: tuple[float, float] | None = None
+    result: xr.DataTree | xr.Dataset,
+    index: int,
+    node: str | None = None,
+    window: tuple[float, float] | None = None,
+    *,
+    raw: bool = False,
+    moved: bool = False,
 ) -> Figures:
-    """A trace's channels, if it has any; its signal, coloured by the states of `node`; and its histogram."""
-    view = kt.summary.trace_view(result, index, node, window)
-    time, signal, state, used = (view[name].values for name in ("time", "signal", "state", "used"))
-    x, (low, high) = caption(view["time"]), view.attrs["signal_range"]
-    span = {"xlim": window or (0, view.attrs["duration"]), "legend_cols": 4}
-    figures = {}
+    """A trace's channels, if it has any; its signal, with the path of `node`; and its histogram.
+
+    Args:
+        index: of the trace, from 0.
+        node: whose path to show, such as "fit/K3".
+        window: the times to show; by default all.
+        raw: the intensities as they were loaded, without corrections.
+        moved: cross the frames that blur cleanup would move. Where it has been applied, they always are.
+    """
+    return _panels(result, index, node, window, raw, moved, None)
+
+
+def _panels(
+    result: xr.DataTree | xr.Dataset,
+    index: int,
+    node: str | None,
+    window: tuple[float, float] | None,
+    raw: bool,
+    moved: bool,
+    height: int | None,
+) -> Figures:
+    """With a `height`, they are to be stacked."""
+    view = kt.summary.trace_view(result, index, node, window, **{"raw": True} if raw else {})
+    time, signal = dimension(view["time"]), dimension(view["signal"])
+    low, high = view.attrs["signal_range"]
+    limits = (low, high) if signal.soft_range[0] is None else _efficiency_limits(view)
+    span, figures = {"xlim": window or (0, view.attrs["duration"]), "legend_cols": 4}, {}
     if channels := [name for name in _CHANNELS if name in view]:
-        names = [name.removesuffix("_filtered") for name in channels]
-        curves = [
-            marks.lines([Series(time, view[name], label, _CHANNELS[name])], label, width=1)
-            for name, label in zip(channels, names, strict=True)
-        ]
-        values = np.nan_to_num(view[channels].to_array().values)
-        bottom, top = values.min(initial=0), values.max(initial=1e-9)
-        limits = (bottom - 0.05 * (top - bottom), top + 0.3 * (top - bottom))
-        label = "intensity (a.u.)" if "donor" in view else "position (nm)"
-        figures["channels"] = figure("", x, label, *curves, ylim=limits, height=170, **span)
-    numbers = range(1, view.sizes["number"])
-    start, stop = view.attrs["crop"]
-    outside = [(0, start), (stop, view.attrs["duration"])]
-    ceiling, moved = high + 0.18 * (high - low), view["moved"].values
-    shade = [
-        Series([a, b, b, a], [low, low, ceiling, ceiling], "outside the crop", "#B0B4BA") for a, b in outside if b > a
-    ]
-    shapes: list[hv.Element] = [
-        marks.areas(shade),
-        marks.lines([Series(time, view["idealized"], "idealized", "#E04040")], "idealized" * bool(node), width=2.5),
-        marks.lines([Series(time, np.where(used, signal, np.nan), "used", NEUTRAL)], width=0.8),
-        marks.points([of_state(k, time[state == k], signal[state == k]) for k in numbers], size=3),
-        marks.points([Series(time[~used], signal[~used], "not used", "#B0B4BA")], "not used", 2.5),
-    ]
-    if isinstance(result, xr.DataTree) and "blur" in result.children:
-        shapes.append(marks.points([Series(time[moved], signal[moved], "moved", ACCENT)], "moved by cleanup", 9, "x"))
-    figures["signal"] = figure("", x, caption(view["signal"]), *shapes, ylim=(low, ceiling), height=230, **span)
+        upper = round(_CHANNELS_SHARE * height) if height else 170
+        figures["channels"] = _channels(view, channels, height=upper, **span)
+        height = height and height - upper
+    series = of_state
+    if node is not None and "posterior_m" in (own := dataset_at(as_result(result), node)):
+        series = States(as_result(result), own.sizes["state"]).series
+    shapes = [_outside_crop(view, limits), *_signal(view), *_path(view, series)]
+    if moved or "uncleaned_signal" in traces_of(result):
+        crossed = view["moved"].values
+        crosses = Series(view["time"].values[crossed], view["signal"].values[crossed], "moved by cleanup", ACCENT)
+        shapes.append(marks.points([crosses], crosses.name, 9, "x"))
+    figures["signal"] = figure("", time, signal, *shapes, ylim=limits, height=height or 230, **span)
     counts, centres = view["histogram"].values, np.repeat(view["bin"].values, 2)
-    centres = np.pad(centres + np.tile([-0.5, 0.5], len(counts)) * (high - low) / len(counts), 1, "edge")
-    sides = [of_state(k, np.pad(np.repeat(counts[:, k], 2), 1), centres) for k in range(counts.shape[1])]
-    reach = {"ylim": (low, ceiling), "xlim": (0, 1.05 * max(counts.max(), 1))}
-    figures["histogram"] = figure(
-        "", "frames", caption(view["signal"]), marks.areas(sides), height=230, xticks=2, **reach
-    )
+    edges = np.pad(centres + np.tile([-0.5, 0.5], len(counts)) * (high - low) / len(counts), 1, "edge")
+    outlines = [np.pad(np.repeat(column, 2), 1) for column in counts.T]
+    sides = [
+        series(k, outline, edges) if k else Series(outline, edges, "signal", NEUTRAL)
+        for k, outline in enumerate(outlines)
+        if outline.any()
+    ]
+    reach: dict[str, Any] = {"ylim": limits, "xlim": (0, 1.05 * max(counts.max(), 1)), "xticks": 2}
+    reach |= {"height": height, "width": _SIDE_WIDTH, "yaxis": "bare"} if height else {"height": 230}
+    figures["histogram"] = figure("", "frames", signal, marks.areas(sides), **reach)
     return figures
+
+
+def _efficiency_limits(view: xr.Dataset) -> tuple[float, float]:
+    """The usual ones, unless more than a few of the used frames lie beyond them."""
+    counts = view["histogram"].values.sum(1).cumsum()
+    bulk = view["bin"].values[np.searchsorted(counts, [0.02 * counts[-1], 0.98 * counts[-1]])] if counts[-1] else [0, 1]
+    return min(_EFFICIENCIES[0], float(bulk[0]) - 0.1), max(_EFFICIENCIES[1], float(bulk[1]) + 0.1)
+
+
+def _channels(view: xr.Dataset, channels: list[str], **options: Any) -> hv.Overlay:
+    values = np.nan_to_num(view[channels].to_array().values, posinf=0, neginf=0)
+    bottom, top = values.min(initial=0), values.max(initial=1e-9)
+    limits = (bottom - 0.05 * (top - bottom), top + 0.05 * (top - bottom))
+    curves = [Series(view["time"], view[name], name.removesuffix("_filtered"), _CHANNELS[name]) for name in channels]
+    shapes = _outside_crop(view, limits), *(marks.lines([own], own.name, width=1, alpha=0.9) for own in curves)
+    label = "intensity (a.u.)" if "donor" in view else "position (nm)"
+    return figure("", dimension(view["time"]), label, *shapes, ylim=limits, yticks=3, **options)
+
+
+def _outside_crop(view: xr.Dataset, limits: tuple[float, float]) -> marks.Mark:
+    (start, stop), heights = view.attrs["crop"], np.repeat(limits, 2)
+    stretches = [(a, b) for a, b in [(0, start), (stop, view.attrs["duration"])] if b > a]
+    return marks.areas([Series([a, b, b, a], heights, "outside the crop", FAINT) for a, b in stretches], alpha=0.3)
+
+
+def _signal(view: xr.Dataset) -> list[marks.Mark]:
+    """A line that is paler where it is dense, and dots that recede for the frames that are not used."""
+    time, signal, used = (view[name].values for name in ("time", "signal", "used"))
+    alone = used & ~np.append(False, used[:-1]) & ~np.append(used[1:], False)  # which no line would reach
+    line = Series(time, np.where(used, signal, np.nan), "signal", NEUTRAL)
+    return [
+        marks.points([Series(time[~used], signal[~used], "not used", FAINT)], "not used", 2.5),
+        marks.lines([line], width=1, alpha=0.55 if used.sum() > _DENSE else 0.85),
+        marks.points([Series(time[alone], signal[alone], "signal", NEUTRAL)], size=2.5),
+    ]
+
+
+def _path(view: xr.Dataset, series: Any) -> list[marks.Mark]:
+    """Over the data: a bar in the state's colour for each dwell, and a thin line that joins the bars."""
+    time, state, level = (view[name].values for name in ("time", "state", "idealized"))
+    first = np.flatnonzero(np.diff(state, prepend=-1))
+    half = np.diff(time).min(initial=view.attrs["duration"]) / 2 if len(time) > 1 else view.attrs["tick"] / 2
+    cuts = np.concatenate([time[:1] - half, (time[first[1:] - 1] + time[first[1:]]) / 2, time[-1:] + half])
+    ends, heights = np.column_stack([cuts[:-1], cuts[1:]]), np.repeat(level[first, None], 2, 1)
+    bars = []
+    for k in np.unique(state[state > 0]):
+        x, y = (np.pad(own[state[first] == k], [(0, 0), (0, 1)], constant_values=np.nan) for own in (ends, heights))
+        bars.append(series(int(k), x.ravel()[:-1], y.ravel()[:-1]))
+    joins = [Series(ends.ravel(), heights.ravel(), "path", PATH)] * bool(bars)
+    return [marks.lines(joins, "path", width=1, alpha=0.9 if len(first) < 200 else 0.35), marks.lines(bars, width=3.5)]

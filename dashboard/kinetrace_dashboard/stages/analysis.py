@@ -84,7 +84,7 @@ class Analysis(Stage):
         self.go = button(self.verb, self.run, look="primary")
         self._why = text.pane(sizing_mode=None, align="end", margin=(2, 10, 8, 10))
         self._finding, self._key, self._tables = text.pane(), text.pane(sizing_mode=None, align="center"), text.pane()
-        self.gallery, self._drawn = Gallery(), tuple[Any, Any]((None, None))
+        self.gallery, self._drawn = Gallery(self.session, self.step), tuple[Any, Any]((None, None))
         more = Fold("More settings", lambda: [row(*map(self.widget, self.settings[self.shown :]))])
         controls = [*map(self.widget, self.settings[: self.shown]), self.go, more.handle, self._why]
         more.handle.visible = len(self.settings) > self.shown

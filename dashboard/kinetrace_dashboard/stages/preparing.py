@@ -99,7 +99,7 @@ class Preparing(Stage):
 
     def build(self) -> list[Any]:
         session = self.session
-        self.finding, self.gallery, self.browser = "", Gallery(), TraceBrowser(session, self.edit)
+        self.finding, self.gallery, self.browser = "", Gallery(session, "traces"), TraceBrowser(session, self.edit)
         self._drawn: xr.DataTree | None = None
         self.table, self.reading = TraceTable(session, self.edit), Reading(session, self.reread)
         more = Fold("Corrections and filters", self._folded)

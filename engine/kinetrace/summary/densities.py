@@ -3,29 +3,132 @@
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr
 
 from kinetrace.analysis.dwells import bin_of, signal_bins
 from kinetrace.analysis.fit_node import stored_conjugate
+from kinetrace.errors import InputError
 from kinetrace.inference.layout import Conjugate
 from kinetrace.inference.steps import bead_rms
 from kinetrace.markov import equilibrium, free_energy
 from kinetrace.store import dataset_at, traces_of
+from kinetrace.summary.runs import runs_of
 from kinetrace.traces import condition_order, variable, visible
 
-_DRAWS, _POINTS = 6000, 60
+MOST_BINS = 1000
+_DRAWS, _POINTS, _CURVE_POINTS = 6000, 60, 300
 _SMOOTHING = np.array([1, 4, 8, 10, 8, 4, 1]) / 36
+Span = tuple[float, float]
 
 
-def signal_histogram(source: xr.Dataset | xr.DataTree) -> xr.DataArray:
-    """(condition, bin): the frames that fits see. The wildest values lie beyond the bins."""
+def edges_of(usual: NDArray, bins: int | None, span: Span | None) -> NDArray:
+    """The `usual` edges of a histogram, with another number of bins or over another range where these are given."""
+    if bins is not None and not (isinstance(bins, int | np.integer) and 2 <= bins <= MOST_BINS):
+        raise InputError(f"bins must be a whole number from 2 to {MOST_BINS}; got {bins!r}.")
+    low, high = span or (usual[0], usual[-1])
+    if not (np.isfinite([low, high]).all() and low < high):
+        raise InputError(f"span must be two numbers, the lower one first; got {span!r}.")
+    return np.linspace(low, high, (bins or len(usual) - 1) + 1)
+
+
+def centres_of(edges: NDArray, traces: xr.Dataset, dim: str = "bin") -> xr.Variable:
+    """The bins as a coordinate, with the signal's name and unit."""
+    return xr.Variable(dim, (edges[1:] + edges[:-1]) / 2, traces["signal"].attrs)
+
+
+def counted(values: NDArray, edges: NDArray, labels: NDArray, count: int) -> NDArray:
+    """(label, bin): the values counted by a label from 0. Those beyond the edges are left out."""
+    flat = labels.astype(np.int64) * len(edges) + bin_of(values, edges)
+    return np.bincount(flat, minlength=count * len(edges)).reshape(count, -1)[:, :-1]
+
+
+def _condition_numbers(traces: xr.Dataset, names: list[str]) -> NDArray:
+    """For each trace, its condition's place among `names`; one more than the last for any other."""
+    place = {name: c for c, name in enumerate(names)}
+    return np.array([place.get(str(own), len(names)) for own in traces["condition"].values], np.int32)
+
+
+def signal_histogram(
+    source: xr.Dataset | xr.DataTree, bins: int | None = None, span: Span | None = None
+) -> xr.DataArray:
+    """(condition, bin): the frames that fits see. The wildest values lie beyond the bins, unless `span` has them."""
     traces = traces_of(source)
     shown, names = visible(traces), condition_order(traces)
-    edges, place = signal_bins(traces, shown), {name: c for c, name in enumerate(names)}
-    member = np.repeat(np.array([place[str(c)] for c in traces["condition"].values], np.int32), traces["length"].values)
-    flat = member[shown] * len(edges) + bin_of(traces["signal"].values[shown], edges)
-    counts = np.bincount(flat, minlength=len(names) * len(edges)).reshape(len(names), -1)[:, :-1]
-    coords = {"condition": names, "bin": xr.Variable("bin", (edges[1:] + edges[:-1]) / 2, traces["signal"].attrs)}
+    edges = edges_of(signal_bins(traces, shown), bins, span)
+    member = np.repeat(_condition_numbers(traces, names), traces["length"].values)
+    counts = counted(traces["signal"].values[shown], edges, member[shown], len(names))
+    coords = {"condition": names, "bin": centres_of(edges, traces)}
     return xr.DataArray(counts, coords, ("condition", "bin"), attrs={"long_name": "frames", "units": "1"})
+
+
+def state_histogram(result: xr.DataTree, states: int, bins: int | None = None, span: Span | None = None) -> xr.Dataset:
+    """The histogram of all the frames of the fit with this many states, and what each state adds to it.
+
+    `frames` (state, bin) counts them by their most probable state. `curve` (state, point), over `at`, is the frames per
+    bin that the model expects: a normal curve as wide as noise, wander and the spread between molecules make it.
+    Beads have none, since a distance from the centre is not normal.
+    """
+    traces, node = traces_of(result), dataset_at(result, f"fit/K{states}")
+    path, stored = node["path"].values, node["bin"].values
+    edges = edges_of(np.append(stored, 2 * stored[-1] - stored[-2]) - (stored[1] - stored[0]) / 2, bins, span)
+    shown = visible(traces) & (path > 0)
+    counts = counted(traces["signal"].values[shown], edges, path[shown] - 1, states)
+    found = xr.Dataset(
+        {"frames": variable(("state", "bin"), counts, "frames")},
+        {"state": node["state"].values, "bin": centres_of(edges, traces)},
+    )
+    if "rms" in node:
+        return found
+    level, share = node["level"].values[:, None], node["occupancy"].values[:, None]
+    width = np.hypot(np.hypot(node["noise"].values, node["level_spread"].values), node.attrs.get("wander", 0))[:, None]
+    at, step = np.linspace(edges[0], edges[-1], _CURVE_POINTS), edges[1] - edges[0]
+    below, above = (ndtr((at + side * step / 2 - level) / np.maximum(width, 1e-300)) for side in (-1, 1))
+    curve = variable(("state", "point"), shown.sum() * share * (above - below), "frames")
+    return found.assign(curve=curve, at=xr.Variable("point", at, traces["signal"].attrs))
+
+
+def condition_histograms(result: xr.DataTree, bins: int | None = None, span: Span | None = None) -> xr.DataArray:
+    """(condition, state, bin): the frames of each compared condition, by their most probable state."""
+    traces, node = traces_of(result), dataset_at(result, "conditions")
+    if bins is None and span is None:
+        return node["histogram"].transpose("condition", "state", "bin")
+    names, size = [str(name) for name in node["condition"].values], node.sizes["state"]
+    path = (node if "path" in node else dataset_at(result, f"fit/K{size}"))["path"].values
+    edges, shown = edges_of(signal_bins(traces), bins, span), visible(traces) & (path > 0)
+    labels = size * np.repeat(_condition_numbers(traces, names), traces["length"].values) + path - 1
+    counts = counted(traces["signal"].values[shown], edges, labels[shown], size * (len(names) + 1))
+    coords = {"condition": names, "state": node["state"].values, "bin": centres_of(edges, traces)}
+    return xr.DataArray(counts.reshape(len(names) + 1, size, -1)[:-1], coords, ("condition", "state", "bin"))
+
+
+def own_level_histogram(
+    result: xr.DataTree, node: str = "fit", bins: int | None = None, span: Span | None = None
+) -> xr.DataArray:
+    """(condition, bin): molecules counted by their own level, as `node` has it: "fit" or "conditions"."""
+    traces, levels = traces_of(result), dataset_at(result, node)["own_level"].values
+    names, known = condition_order(traces), np.isfinite(levels)
+    low, high = (levels[known].min(), levels[known].max()) if known.any() else (0.0, 1.0)
+    margin = 0.02 * (high - low) or 0.1 * abs(low) or 0.5
+    usual = int(np.clip(2 * np.sqrt(known.sum() / len(names)), 8, 60))
+    edges = edges_of(np.linspace(low - margin, high + margin, usual + 1), bins, span)
+    counts = counted(levels[known], edges, _condition_numbers(traces, names)[known], len(names))
+    coords = {"condition": names, "bin": centres_of(edges, traces)}
+    return xr.DataArray(counts, coords, ("condition", "bin"), attrs={"long_name": "molecules", "units": "1"})
+
+
+def transition_density(
+    result: xr.DataTree, node: str, bins: int | None = None, span: Span | None = None
+) -> xr.DataArray:
+    """(before, after): the transitions in the path of `node`, by the mean signal of the dwells on either side."""
+    traces, own = traces_of(result), dataset_at(result, node)
+    if bins is None and span is None:
+        return own["transition_density"]
+    edges = edges_of(signal_bins(traces), bins or own.sizes["before"], span)
+    runs = runs_of(traces, own["path"].values)
+    leaves = np.flatnonzero(runs.followed)
+    counts = counted(runs.mean[leaves + 1], edges, bin_of(runs.mean[leaves], edges), len(edges))[:-1]
+    coords = {dim: centres_of(edges, traces, dim) for dim in ("before", "after")}
+    return xr.DataArray(counts, coords, ("before", "after"), attrs=own["transition_density"].attrs)
 
 
 def parameter_densities(
