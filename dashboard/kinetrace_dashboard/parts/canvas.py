@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import panel as pn
 from bokeh import events
 
@@ -63,9 +64,9 @@ class Canvas:
         self._pane = pn.pane.Bokeh(sizing_mode="stretch_width", margin=0)
         files = {kind.upper(): partial(self._file, kind) for kind in ("svg", "pdf", "png", "csv")}
         self._caption = Caption(files, self.enlarge, takes_keys=bool(equip), margin=0, sizing_mode="stretch_width")
+        sheets = [*layout.pop("stylesheets", []), _ENLARGED]
         layout = {"sizing_mode": "stretch_width", "margin": 0, "styles": {"min-width": "0"}} | layout
-        layout["stylesheets"] = [*layout.get("stylesheets", []), _ENLARGED]
-        self.view = pn.Column(self._pane, self._caption, css_classes=[f"plot-{name}"], **layout)
+        self.view = pn.Column(self._pane, self._caption, css_classes=[f"plot-{name}"], stylesheets=sheets, **layout)
         if session is not None:
             session.views.append(self.follow)
 
@@ -139,9 +140,8 @@ class Canvas:
 
     def _resize(self) -> None:
         if self._drawing is not None:
-            room = self._window and [
-                max(int(own - rest), 200) for own, rest in zip(self._window, _BESIDE_PLOT, strict=True)
-            ]
+            window = self._window
+            room = None if window is None else np.maximum(np.subtract(window, _BESIDE_PLOT), 200).astype(int).tolist()
             self._drawing.resize(self.plot, room)
 
     def _show_form(self) -> None:

@@ -10,6 +10,7 @@ import holoviews as hv
 import numpy as np
 from bokeh import models, plotting
 from bokeh.models import glyphs
+from bokeh.models.annotations.legends import ColorBar
 from holoviews.plotting.util import process_cmap
 
 from kinetrace_dashboard.plots.axes import height_of, is_square, options_of, title_of
@@ -69,7 +70,7 @@ def _with_glyphs(plot: hv.Overlay, options: dict[str, Any]) -> Any:
         glyph = _glyph(element)
         figure.add_glyph(models.ColumnDataSource(), glyph, selection_glyph=None, nonselection_glyph=None)
         if options_of(element).get("colorbar"):
-            bar = models.ColorBar(color_mapper=glyph.color_mapper, width=10, padding=6, background_fill_alpha=0)
+            bar = ColorBar(color_mapper=glyph.color_mapper, width=10, padding=6, background_fill_alpha=0)
             bar.update(title=element.vdims[0].pprint_label, title_text_color=_INK, title_text_font_style="normal")
             bar.update(major_label_text_color=_INK, major_tick_line_color=None, title_text_font_size="12px")
             bar.update(ticker=models.BasicTicker(), formatter=models.PrintfTickFormatter(format="%g"))
@@ -150,7 +151,7 @@ def refill(figure: Any, plot: hv.Overlay, move: str = "xy") -> None:
 def _rescale(figure: Any, colours: Any, low: float, high: float) -> None:
     colours.update(low=low, high=high)
     for bar in figure.right:
-        if isinstance(bar, models.ColorBar) and isinstance(bar.ticker, models.FixedTicker):
+        if isinstance(bar, ColorBar) and isinstance(bar.ticker, models.FixedTicker):
             bar.ticker.ticks = [tick for tick in round_numbers(low, high) if low < 1 or tick.is_integer()]
 
 

@@ -3,14 +3,14 @@
 import re
 import threading
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import holoviews as hv
 import holoviews.plotting.bokeh
 import holoviews.plotting.mpl
 import xarray as xr
 
-Axis = hv.Dimension | str
+Axis: TypeAlias = hv.Dimension | str
 _EFFICIENCY = "FRET efficiency"
 _IN_BOTH = ("title", "xlim", "ylim", "logx", "logy", "xticks", "yticks", "xrotation", "xaxis", "yaxis", "padding")
 AROUND_FRAME = 70  # pixels of a plot's height that its title and its lower axis take

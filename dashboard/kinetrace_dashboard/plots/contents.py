@@ -60,7 +60,7 @@ def columns_of(element: Any) -> dict[str, Any]:
 def limits_of(panel: Any, axis: str) -> tuple[float, float]:
     """The ends of the "x" or "y" axis. Where none were given, they leave a margin around the marks."""
     options, index = options_of(panel), "xy".index(axis)
-    given = options.get(f"{axis}lim") or (None, None)
+    given: Any = options.get(f"{axis}lim") or (None, None)
     if None not in given and given[0] != given[1]:
         return float(given[0]), float(given[1])
     log, reach = options.get(f"log{axis}"), [end for end in axes_of(panel)[index].soft_range if end is not None]
@@ -106,7 +106,7 @@ def palette_of(plot: Any) -> dict[str, str]:
 
 def legend_of(plot: Any) -> list[list[str]]:
     """The label, kind of mark and colour of each entry: labelled marks, then the states that nothing else names."""
-    entries, states, written = {}, {}, False
+    entries, states, written = dict[str, list[str]](), dict[str, list[str]](), False
     for element, pairs in _series(plot):
         style, colours = options_of(element, "style"), {colour for _, colour in pairs}
         mark = style.get("marker") or style.get("line_dash", "area")

@@ -119,7 +119,8 @@ def areas(series: Iterable[Series], label: str = "", alpha: float = 0.45) -> Mar
     series = list(series)
     fill, edge = _opacity(series, alpha), 0 if _opacity(series, 1) < 1 else 1
     on_screen = {"color": "colour", "line_color": "colour", "fill_alpha": fill, "line_alpha": edge}
-    in_print = {"color": "colour", "facecolor": "colour", "edgecolor": "face", "alpha": fill, "linewidth": 0.6 * edge}
+    # Without a `color`, Matplotlib's backend would shade the areas by their first value dimension.
+    in_print = {"color": "none", "facecolor": "colour", "edgecolor": "face", "alpha": fill, "linewidth": 0.6 * edge}
     return _paths(_element(hv.Polygons, on_screen, in_print, label), series)
 
 
@@ -191,7 +192,7 @@ def figure(title: str, x: Axis, y: Axis, *marks: Mark | hv.Element, **options: A
     if up.name == across.name:  # an element's dimensions need names of their own
         up = dimension(up, f"{up.name} ")
     elements = [own if isinstance(own, hv.Element) else own(across, up) for own in marks]
-    usual = {"responsive": "width" not in options, "height": 270, "legend_position": "top_right", "padding": 0.04}
+    usual: dict[str, Any] = {"responsive": "width" not in options, "height": 270, "padding": 0.04}
     # Matplotlib's backend takes the labels from the first element, and none if that is empty.
     labels = {} if len(elements[0]) else {"xlabel": across.pprint_label, "ylabel": up.pprint_label}
     return arranged(hv.Overlay(elements), title=title, in_print=labels, **usual | options)
