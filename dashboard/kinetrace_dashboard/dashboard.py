@@ -8,8 +8,10 @@ import xarray as xr
 import kinetrace as kt
 from kinetrace.store import as_result
 from kinetrace_dashboard.delivery import mend_write_queue
-from kinetrace_dashboard.parts.frame import Root, TabBar
+from kinetrace_dashboard.parts.frame import Keys, Root, TabBar
 from kinetrace_dashboard.parts.status import Status
+from kinetrace_dashboard.parts.theme import themed
+from kinetrace_dashboard.parts.toolbar import Toolbar
 from kinetrace_dashboard.parts.widgets import column
 from kinetrace_dashboard.stages import TABS
 from kinetrace_dashboard.workspace.links import Access
@@ -23,6 +25,7 @@ mend_write_queue()
 
 # A stage keeps its width while it is put away, so that none of its plots has to be laid out again.
 _PUT_AWAY = ":host(.away) { visibility: hidden; content-visibility: hidden; max-height: 0; overflow: hidden }"
+_UNDERLINED = themed(":host { border-bottom: 1px solid var(--line) }")
 
 
 class Dashboard(pn.viewable.Viewer):
@@ -45,9 +48,11 @@ class Dashboard(pn.viewable.Viewer):
         self._session = session = Session(_access or Access(Workspace(State.of(traces_or_result), executor=executor)))
         self._stages: dict[str, Any] = {}
         self._places = {title: column(stylesheets=[_PUT_AWAY]) for title in TABS}
-        self._status, self._tabs = Status(session), TabBar(sizing_mode="stretch_width", margin=(0, 10, 6, 10))
-        self._view = Root(self._tabs, self._status.view, *self._places.values(), sizing_mode="stretch_width")
-        self._tabs.active = "Fit" if session.state.has("fit") else "Load"
+        self._status, self._toolbar = Status(session), Toolbar(session, self._run_all)
+        self._tabs = TabBar(active="Fit" if session.state.has("fit") else "Load", remember=_access is not None)
+        top = pn.Row(self._tabs, self._toolbar.view, sizing_mode="stretch_width", stylesheets=[_UNDERLINED])
+        keys = Keys(lambda key: self._pressed(self._stage_in_view(), key), everywhere=session.served)
+        self._view = Root(top, keys, self._status.view, *self._places.values(), sizing_mode="stretch_width")
         self._tabs.param.watch(lambda event: session.refresh(), "active")
         session.after_sample = self._fit_sample
         session.views += [self._status.update, self._update]
@@ -80,24 +85,61 @@ class Dashboard(pn.viewable.Viewer):
         stage, status = TABS[title].stage()(self._session), Status(self._session)
         self._session.views += [status.update, stage.update]
         self._session.refresh()
-        return Root(status.view, stage.view, sizing_mode="stretch_width")
+        keys = Keys(lambda key: self._pressed(stage, key), everywhere=False)
+        return Root(keys, status.view, stage.view, sizing_mode="stretch_width")
 
     def _stage(self, title: str) -> Any:
         if title not in self._stages:
             self._stages[title] = TABS[title].stage()(self._session, self._places[title])
         return self._stages[title]
 
+    def _stage_in_view(self) -> Any:
+        return self._stage(self._tabs.active)
+
     def _update(self) -> None:
         """Only the tab in view is kept up to date; the others catch up when they are opened."""
-        kind, tabs = self._session.state.kind or "fret", self._tabs
-        tabs.titles = [title for title, tab in TABS.items() if kind in tab.kinds]
-        if tabs.active not in tabs.titles:
+        self._toolbar.update(self._due())
+        state, job, tabs = self._session.state, self._session.workspace.job, self._tabs
+        shown = {title: tab for title, tab in TABS.items() if tab.shown(state)}
+        tabs.tabs = [[title, *tab.mark(state, job and job.step)] for title, tab in shown.items()]
+        if tabs.active not in shown:
             tabs.active = "Load"
         for title, place in self._places.items():
             place.css_classes = ["away"] * (title != tabs.active)
-        self._stage(tabs.active).update()
+        self._stage_in_view().update()
+
+    def _pressed(self, stage: Any, key: str) -> None:
+        if key in ("undo", "redo"):
+            self._toolbar.move(key)
+        elif stage.built and (action := stage.keys().get(key)):
+            action()
+
+    def _due(self) -> list[str]:
+        """The routine stages that have no current result with their present settings. A new fit outdates them all."""
+        state, settings = self._session.state, self._session.workspace.settings
+        routine = {
+            title: str(tab.step) for title, tab in TABS.items() if state.result is not None and tab.routine(state)
+        }
+        due = [
+            title
+            for title, step in routine.items()
+            if not state.has(step)
+            or any(
+                settings.get(title, {}).get(name, value) != value for name, value in state.used.get(step, {}).items()
+            )
+        ]
+        return list(routine) if "Fit" in due else due
+
+    def _run_all(self) -> None:
+        self._run(self._due())
 
     def _fit_sample(self) -> None:
         """Straight after the sample has been read."""
-        self._tabs.active = "Fit"
-        self._stage("Fit").run(queue=True)
+        self._run(["Fit"])
+
+    def _run(self, titles: list[str]) -> None:
+        for title in titles:
+            self._stage(title).catch_up()
+            self._stage(title).run(queue=True)
+        if self._tabs.active == "Load" and titles:
+            self._tabs.active = titles[0]

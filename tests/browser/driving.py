@@ -92,11 +92,10 @@ class Visitor:
         self.page.get_by_role("tab", name=title, exact=True).click()
 
     def button(self, label):
-        return (
-            self.page.locator("button:not([role=tab])", has_text=re.compile(f"^[▸▾ ]*{re.escape(label)}$"))
-            .filter(visible=True)
-            .first
-        )
+        """Or the heading of a fold."""
+        named = re.compile(f"^[▸▾ ]*{re.escape(label).replace('/', '.')}$")
+        found = self.page.get_by_role("button", name=named).or_(self.page.locator("summary", has_text=named))
+        return found.filter(visible=True).first
 
     def press(self, label):
         self.button(label).click()

@@ -38,7 +38,7 @@ def test_the_dashboard_works_offline_in_jupyterlab(visit, tmp_path):
         page.sees("Drop your traces here")
         page.upload(FOLDER / "force.csv")
         page.sees("1 trace, 30,000 frames")
-        page.plot("trace-signal")
+        page.plot("trace")
         page.run("Fit", "Fit", "3 states. With 4")
         page.plot("histogram")
         assert b"<svg" in page.download(page.page.locator(".plot-evidence button:visible", has_text="SVG"))

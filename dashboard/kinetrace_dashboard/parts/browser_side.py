@@ -1,4 +1,4 @@
-"""What needs a little JavaScript: downloads made on request, a row of choices, copying, and the keyboard."""
+"""What needs a little JavaScript: downloads made on request, and copying."""
 
 import asyncio
 import base64
@@ -16,8 +16,6 @@ _BUTTONS = """
 button { font: inherit; cursor: pointer; color: #3787C8; background: none; margin: 0 8px 6px 0; padding: 7px 14px;
   font-size: 14px; border: 1px solid #3787C888; border-radius: 4px }
 button:hover { background: #3787C822 } button:disabled { opacity: 0.5; cursor: wait }
-.choices { font-size: 14px } .choices button { margin: 2px 0 0 3px }
-button[aria-pressed=true] { color: white; background: #1F6FB2 }
 textarea { display: block; box-sizing: border-box; width: 100%; margin-bottom: 6px; padding: 6px; resize: vertical;
   font: 12px monospace; color: inherit; background: #8881; border: 1px solid #8886; border-radius: 4px }
 """
@@ -54,30 +52,6 @@ class Downloads(Component):
             self._send_msg(make())
 
 
-class Chooser(Component):
-    """Picks one of the fitted numbers of states or populations, for this page alone. Only a click is a choice."""
-
-    label = param.String()
-    labels = param.List()
-    shown = param.String()
-
-    _stylesheets: ClassVar[list] = [_BUTTONS]
-
-    def __init__(self, label: str, changed: Callable[[], None]) -> None:
-        super().__init__(label=label, margin=(4, 10), align=("start", "end"))
-        self._changed, self._picked = changed, ""
-
-    def _handle_msg(self, label: Any) -> None:
-        self._picked = label
-        self._changed()
-
-    def among(self, options: list[Any], default: Any) -> Any:
-        """Offer these, and return the one to show."""
-        value = next((option for option in options if str(option) == self._picked), default)
-        self.param.update(labels=[str(option) for option in options], shown=str(value))
-        return value
-
-
 class Copyable(Component):
     """Text with a button that copies it. An `address` is completed with the address that the page is seen at."""
 
@@ -86,18 +60,3 @@ class Copyable(Component):
     address = param.Boolean()
 
     _stylesheets: ClassVar[list] = [_BUTTONS]
-
-
-class Keys(Component):
-    """A line of help that reports `keys` while it is on screen. Unless `everywhere`, it must be clicked first."""
-
-    keys = param.List()
-    text = param.String()
-    everywhere = param.Boolean()
-
-    def __init__(self, actions: Mapping[str, Callable[[], None]], **params: Any) -> None:
-        super().__init__(keys=list(actions), **params)
-        self._actions = actions
-
-    def _handle_msg(self, key: Any) -> None:
-        self._actions[key]()

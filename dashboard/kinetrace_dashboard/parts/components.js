@@ -1,4 +1,4 @@
-// The browser's half of each component in `browser_side.py`, `frame.py` and `text.py`, by its class name.
+// The browser's half of each component in `browser_side.py`, `frame.py` and `live.py`, by its class name.
 
 const make = (tag, properties = {}, ...children) => {
   const element = Object.assign(document.createElement(tag), properties)
@@ -10,10 +10,6 @@ const make = (tag, properties = {}, ...children) => {
 const follow = (model, names, show) => {
   names.forEach(name => model.on(name, show))
   show()
-}
-
-function Html({model, el}) {
-  follow(model, ["object"], () => el.innerHTML = model.object)
 }
 
 // Makes the children of `old` like those of `wanted`, and keeps what it can: focus, typed text, an opened fold.
@@ -52,38 +48,62 @@ function Live({model}) {
     target.type == "checkbox" ? target.checked : target.matches("select") ? JSON.parse(target.value) : target.value)
   // Leaving the field hands the keys back to the page.
   box.onkeydown = ({key, target}) => key == "Enter" && target.matches("input") && target.blur()
-  box.oninput = ({target}) => target.matches("select") && !target.matches(":focus-visible") && target.blur()
+  let pointing = false
+  box.onpointerdown = box.onkeyup = ({type}) => pointing = type == "pointerdown"
+  box.addEventListener("change", ({target}) => pointing && target.matches("select") && target.blur())
   follow(model, ["object"], () => show(false))
   model.on("msg:custom", () => show(true))
   return box
 }
 
 function TabBar({model}) {
-  const bar = make("div", {role: "tablist"})
-  const mark = () => [...bar.children].forEach(tab => tab.ariaSelected = tab.textContent == model.active)
-  model.on("active", mark)
-  follow(model, ["titles"], () => {
-    bar.replaceChildren(...model.titles.map(title =>
-      make("button", {role: "tab", onclick: () => model.active = title}, title)))
-    mark()
+  const bar = make("div", {role: "tablist"}), memory = () => `kinetrace tab ${location.search}`
+  const mark = active => [...bar.children].forEach(tab => tab.ariaSelected = tab.textContent == active)
+  const open = title => { mark(title); model.send_msg(title) }
+  follow(model, ["tabs"], () => {
+    // The buttons stay where they can, or a click could fall between two of them.
+    while (bar.children.length > model.tabs.length) bar.lastChild.remove()
+    model.tabs.forEach(([title, sign, meaning], place) => {
+      const tab = bar.children[place] ?? bar.appendChild(make("button", {role: "tab"}))
+      if (tab.textContent != title) tab.textContent = title
+      Object.assign(tab, {className: sign, title: meaning, ariaLabel: title, onclick: () => open(title)})
+    })
+    mark(model.active)
   })
+  model.on("active", () => {
+    mark(model.active)
+    if (model.remember) sessionStorage[memory()] = model.active
+  })
+  const last = model.remember && location.search && sessionStorage[memory()]
+  if (last && last != model.active) whenConnected(() => open(last))
   return bar
 }
 
+// What is sent while the page is still being drawn gets lost.
+function whenConnected(then) {
+  Bokeh.documents[0]?.is_idle ? setTimeout(then) : setTimeout(() => whenConnected(then), 30)
+}
+
 function Header({model}) {
-  const people = make("span"), theme = make("button")
+  const header = Live({model}), root = document.documentElement.style
   const paint = dark => {
-    const [paper, ink] = dark ? ["#16191D", "#E3E6EA"] : ["white", "#1D2329"]
-    document.body.style.cssText = `background: ${paper}; color: ${ink}; --design-background-color: ${paper};
-      --design-background-text-color: ${ink}; --design-surface-text-color: ${ink};
+    for (const [name, colour] of Object.entries(model.palettes[dark ? "dark" : "light"])) root.setProperty(name, colour)
+    Object.assign(root, {background: "var(--ground)", colorScheme: dark ? "dark" : "light", scrollbarGutter: "stable"})
+    document.body.style.cssText = `background: var(--ground); color: var(--ink); --design-background-color: var(--paper);
+      --design-background-text-color: var(--ink); --design-surface-text-color: var(--ink);
       --bokeh-base-font: system-ui, sans-serif`
-    document.documentElement.style.cssText = `background: ${paper}; color-scheme: ${dark ? "dark" : "light"}`
-    theme.textContent = dark ? "Light" : "Dark"
-    theme.onclick = () => { localStorage.kinetraceDark = !dark; paint(!dark) }
   }
   paint(JSON.parse(localStorage.kinetraceDark ?? matchMedia("(prefers-color-scheme: dark)").matches))
-  follow(model, ["people"], () => people.textContent = model.people)
-  return make("header", {}, make("b", {}, "kinetrace"), people, theme)
+  document.addEventListener("click", event => {
+    const path = event.composedPath(), menu = header.querySelector("details")
+    if (path.includes(header.querySelector(".theme"))) paint(JSON.parse(localStorage.kinetraceDark = root.colorScheme != "dark"))
+    if (!path.includes(menu)) menu.open = false
+  })
+  follow(model, ["object"], () => {
+    const name = header.querySelector("input")
+    document.title = `${name.defaultValue || name.placeholder} · kinetrace`
+  })
+  return header
 }
 
 function Downloads({model}) {
@@ -136,13 +156,6 @@ function Caption({model}) {
   return footer
 }
 
-function Chooser({model}) {
-  const row = make("div", {className: "choices"})
-  follow(model, ["labels", "shown"], () => row.replaceChildren(`${model.label} `, ...model.labels.map(label =>
-    make("button", {ariaPressed: label == model.shown, onclick: () => model.send_msg(label)}, label))))
-  return row
-}
-
 function Copyable({model}) {
   const box = make("textarea", {readOnly: true, ariaLabel: model.label})
   const button = make("button", {onclick: () => {
@@ -158,24 +171,32 @@ function Copyable({model}) {
   return make("div", {}, box, button)
 }
 
-function Keys({model}) {
-  const line = make("div", {tabIndex: 0, style: "font: 12px system-ui, sans-serif; opacity: 0.75"}, model.text)
+function Keys({model, el}) {
+  let listening = model.everywhere
+  const busy = "textarea, input:not([type=checkbox]), select, dialog, [contenteditable=true], [role=listbox], [role=slider]"
+  const named = ({key, ctrlKey, metaKey, altKey, shiftKey}) => {
+    key = key?.length == 1 ? key.toLowerCase() : key
+    if (altKey) return
+    if (ctrlKey || metaKey) return {z: shiftKey ? "redo" : "undo", y: "redo"}[key]
+    return ["ArrowLeft", "ArrowRight", "k", "r", "u", "g"].find(own => own == key)
+  }
   const pressed = event => {
-    const typing = event.composedPath().some(own => own.matches?.(
-      "textarea, select, input:not([type=checkbox]), [role=combobox], [role=listbox], [role=tab], [role=slider]"))
-    const box = line.getBoundingClientRect()
-    const seen = line.checkVisibility({visibilityProperty: true}) && box.bottom > -450 && box.top < innerHeight
-    const key = event.key.length == 1 ? event.key.toLowerCase() : event.key
-    if (typing || !seen || event.ctrlKey || event.metaKey || event.altKey || !model.keys.includes(key)) return
+    const key = named(event)
+    // In a notebook, Enter and the like go on to a cell, which then has the keys.
+    if (!key && !["Control", "Meta", "Shift"].includes(event.key)) listening = model.everywhere
+    if (!key || !listening || event.composedPath().some(own => own.matches?.(busy))) return
     event.preventDefault()
     event.stopPropagation()
     model.send_msg(key)
   }
-  const target = model.everywhere ? document : line
-  target.addEventListener("keydown", pressed)
-  model.on("remove", () => target.removeEventListener("keydown", pressed))
-  return line
+  const clicked = event => {
+    listening = model.everywhere || event.composedPath().includes(el.getRootNode().host?.getRootNode().host)
+  }
+  const ending = new AbortController(), options = {capture: true, signal: ending.signal}
+  document.addEventListener("keydown", pressed, options)
+  document.addEventListener("pointerdown", clicked, options)
+  model.on("remove", () => ending.abort())
 }
 
-const components = {Html, Live, TabBar, Header, Downloads, Caption, Chooser, Copyable, Keys}
+const components = {Live, TabBar, Header, Downloads, Caption, Copyable, Keys}
 export default Object.fromEntries(Object.entries(components).map(([name, render]) => [name, {render}]))

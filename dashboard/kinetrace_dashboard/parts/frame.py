@@ -1,5 +1,6 @@
-"""What surrounds the stages: the tabs, and on a served page the header."""
+"""What surrounds the stages: the tabs, the keyboard, and on a served page the header."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import panel as pn
@@ -8,7 +9,9 @@ from bokeh.models.ui import UIElement
 from panel.io.notebook import patch_inline_stylesheets
 
 from kinetrace_dashboard.parts.component import Component
-from kinetrace_dashboard.workspace.visit import NOTEBOOK_TURN
+from kinetrace_dashboard.parts.live import Live, Markup, icon, tag
+from kinetrace_dashboard.parts.theme import PALETTES, STYLE
+from kinetrace_dashboard.workspace.visit import NOTEBOOK_TURN, Session
 
 
 class Root(pn.Column):
@@ -26,32 +29,75 @@ class Root(pn.Column):
 
 
 class TabBar(Component):
-    """Only the row of tabs. The stages stand below it, so that switching rebuilds nothing."""
+    """Only the row of tabs. The stages stand below it, so that switching rebuilds nothing.
 
-    titles = param.List()
+    Each of `tabs` is a title, the name of a mark, and that mark in words. With `remember`, a reload keeps the tab.
+    """
+
+    tabs = param.List()
     active = param.String()
+    remember = param.Boolean()
 
-    _stylesheets: ClassVar[list] = [
-        """
-        [role=tablist] { display: flex; flex-wrap: wrap; border-bottom: 1px solid #8884 }
-        button { font: 15px system-ui, sans-serif; color: inherit; background: none; cursor: pointer; opacity: 0.8;
-          padding: 10px 18px 8px; border: none; border-bottom: 3px solid transparent }
-        button:hover { background: #8882 }
-        button[aria-selected=true] { color: #3787C8; border-color: #3787C8; opacity: 1 }
-        """
-    ]
+    _stylesheets: ClassVar[list] = [STYLE]
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(sizing_mode="stretch_width", margin=0, **params)
+
+    def _handle_msg(self, title: Any) -> None:
+        """A click comes as a message, as keys do, so that a key that follows it goes to the new tab."""
+        self.active = title
 
 
-class Header(Component):
-    """The name, who is here, and the switch between light and dark, which starts as the system has it."""
+class Keys(Component):
+    """Reports the page's keys, "undo" and "redo". Unless `everywhere`, only after a click on the dashboard."""
 
-    people = param.String()
+    everywhere = param.Boolean()
 
-    _stylesheets: ClassVar[list] = [
-        """
-        header { display: flex; align-items: baseline; gap: 20px; padding: 9px 20px; color: white; background: #1F6FB2;
-          font: 14px system-ui, sans-serif }
-        b { font-size: 21px } span { flex: 1 }
-        button { font: inherit; color: inherit; background: none; border: none; cursor: pointer }
-        """
-    ]
+    def __init__(self, pressed: Callable[[str], None], everywhere: bool) -> None:
+        super().__init__(everywhere=everywhere, margin=0, height=0)
+        self._pressed = pressed
+
+    def _handle_msg(self, key: Any) -> None:
+        self._pressed(key)
+
+
+class Header(Live):
+    """The workspace's name, who is here, and the switch between light and dark, which starts as the system has it."""
+
+    palettes = param.Dict(PALETTES)
+
+    def __init__(self, session: Session) -> None:
+        super().__init__({"rename": lambda name: session.act(lambda workspace: workspace.rename(name))})
+        self._session = session
+
+    def update(self) -> None:
+        workspace, editable = self._session.workspace, self._session.access.editable
+        people = f"{workspace.pages} people here" if workspace.pages > 1 else "Only you here"
+        name = {"value": workspace.name, "placeholder": workspace.title, "disabled": not editable}
+        others = tag("a.new", "New workspace", href="?"), tag("kinetrace-recent")
+        saved = {True: "saved", False: "saving…", None: ""}[workspace.saved] * (workspace.state.result is not None)
+        self.show(
+            tag(
+                "header",
+                tag("b.brand", _LOGO, "kinetrace"),
+                tag("input", do="rename", aria_label="Workspace name", title="Name this workspace", **name),
+                tag("details", tag("summary", icon("down"), aria_label="Other workspaces"), tag("div.menu", others)),
+                tag("span.online.hint", saved if editable else "view-only"),
+                tag("span.grow"),
+                tag("span.online.hint", people),
+                tag("a", "Help", href="manual/", target="_blank"),
+                tag("button.quiet.theme", icon("theme"), aria_label="Light or dark", title="Light or dark"),
+            )
+        )
+
+
+_LOGO = Markup('<svg viewBox="0 0 24 24" aria-hidden="true"><path d="M4 16h4V8h5v8h3v-4h4"/></svg>')
+
+
+def served_page(session: Session, dashboard: Any) -> pn.Column:
+    """The dashboard below a header, for a page of its own."""
+    header = Header(session)
+    header.update()
+    session.views.append(header.update)
+    body = pn.Column(dashboard, sizing_mode="stretch_width", margin=(0, 16, 40, 16))
+    return pn.Column(header, body, sizing_mode="stretch_width", margin=0)

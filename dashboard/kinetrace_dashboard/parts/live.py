@@ -42,7 +42,7 @@ class Live(Component):
 
     def __init__(self, actions: Mapping[str, Callable[..., Any]] | None = None, **params: Any) -> None:
         super().__init__(**{"sizing_mode": "stretch_width", "margin": 0} | params)
-        self._actions = actions or {}
+        self.actions = dict(actions or {})
 
     def show(self, *children: Any) -> None:
         self.object = joined(children)
@@ -50,7 +50,7 @@ class Live(Component):
     def _handle_msg(self, message: Any) -> None:
         name, *arguments = message
         try:
-            self._actions[name](*arguments)
+            self.actions[name](*arguments)
         except ValueError:
             self._send_msg("refused")
 

@@ -1,80 +1,78 @@
-"""Findings, notes and small tables as HTML. Everything that is shown passes through `escape`."""
+"""Findings, notes and small tables as HTML."""
 
-from collections.abc import Iterable, Mapping
-from html import escape
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
-import param
 
 import kinetrace as kt
+from kinetrace.notes import Note, as_note
+from kinetrace.words import plural
 from kinetrace_dashboard.colours import state_colour
-from kinetrace_dashboard.parts.component import Component
+from kinetrace_dashboard.parts.live import Live, Markup, fold, joined, press, tag
 
-_MOST_ROWS, _MOST_NOTES = 300, 4
-_STYLE = """
-:host { font-family: system-ui, sans-serif; font-size: 14px; overflow-wrap: anywhere; min-width: 0 }
-p { margin: 4px 0 } h3 { margin: 10px 0 4px; font-size: 15px } summary { cursor: pointer }
-.finding { font-size: 18px; font-weight: 500; line-height: 1.35 } .hint { opacity: 0.75 }
-.note, .stale, .problem { padding: 5px 10px; border-radius: 3px; border-left: 4px solid #E69F00; background: #E69F0018 }
-.stale { font-weight: 600; background: #E69F0040 } .problem { border-color: #D55E00; background: #D55E0026 }
-.tip { display: block; width: 12px; font-size: 10px; line-height: 12px; text-align: center; opacity: 0.6;
-  border: 1px solid; border-radius: 50%; cursor: help }
-.chip { display: inline-block; width: 11px; height: 11px; border-radius: 50%; margin-right: 5px }
-.key { margin-right: 16px; white-space: nowrap } .tables { display: flex; flex-wrap: wrap; gap: 0 36px }
-.tables > div { max-width: 100% } .scroll { max-height: 430px; overflow: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal }
-td, th { padding: 4px 16px 4px 0; text-align: left; border-bottom: 1px solid #8884 } td { white-space: nowrap }
-"""
+_MOST_ROWS = 300
+_MOST_NOTES = 3  # that are unfolded, or the main figure would leave a laptop's screen; any that say "wrong" are
+_STATE_COLUMNS = ("state", "from state", "to state")
+_WEIGHTS = {"wrong": "Warning", "decide": "Your decision", "record": None}
 
 
-class Html(Component):
-    """Panel's own HTML pane sends its styles again with each new text, and in a notebook links them to a CDN."""
-
-    object = param.String()
-
-    _stylesheets: ClassVar[list] = [_STYLE]
+def pane(html: str = "", **options: Any) -> Live:
+    return Live(object=html, **{"margin": (2, 10)} | options)
 
 
-def pane(html: str = "", **options: Any) -> Html:
-    return Html(object=html, **{"sizing_mode": "stretch_width", "margin": (2, 10)} | options)
+def paragraph(text: str | None, kind: str = "hint") -> Markup:
+    return tag(f"p.{kind}", text) if text else Markup()
 
 
-def paragraph(text: str | None, kind: str = "hint") -> str:
-    return f'<p class="{kind}">{escape(text)}</p>' if text else ""
+def heading(text: str) -> Markup:
+    return tag("h3", text)
 
 
-def heading(text: str) -> str:
-    return f"<h3>{escape(text)}</h3>"
+def finding(text: str, notes: Iterable[str] = (), applies: Callable[[Mapping], bool] = lambda _: False) -> Markup:
+    """The weightiest notes come first. One whose proposal `applies` gets a button for the action "apply"."""
+    own = [as_note(note) for note in notes]
+    wrong, decide, record = ([note for note in own if note.weight == weight] for weight in _WEIGHTS)
+    decide.sort(key=lambda note: note.proposal is None)
+    room = max(_MOST_NOTES - len(wrong), 0)
+    shown, folded = wrong + decide[:room], decide[room:] + record
+    title = plural(len(folded), "more note" if shown else "note") + f", {len(decide[room:])} to decide" * bool(
+        decide[room:]
+    )
+    return tag(
+        "div.findings",
+        paragraph(text, "finding"),
+        folded and fold(title, (_note(note, applies) for note in folded)),
+        tag("div.notes", (_note(note, applies) for note in shown)),
+    )
 
 
-def finding(text: str, notes: Iterable[str] = ()) -> str:
-    caveats = [paragraph(note, "note") for note in notes]
-    more = caveats[_MOST_NOTES:]
-    folded = f"<details><summary>{len(more)} more</summary>{''.join(more)}</details>" if more else ""
-    return paragraph(text, "finding") + "".join(caveats[:_MOST_NOTES]) + folded
+def _note(note: Note, applies: Callable[[Mapping], bool]) -> Markup:
+    proposal, lead = note.proposal, _WEIGHTS.get(note.weight)
+    button = proposal and applies(proposal) and press(proposal["label"], ("apply", dict(proposal)), "small")
+    return tag(f"div.note.{note.weight}", tag("span", lead and tag("b", f"{lead}: "), str(note)), button or None)
 
 
-def _chip(number: int) -> str:
-    return f'<span class="chip" style="background:{state_colour(number)}"></span>'
+def chip(number: int, colours: Mapping[str, str] | None = None) -> Markup:
+    return tag("span.chip", style=f"background: {state_colour(number, colours)}")
 
 
-def state_key(count: int) -> str:
-    return "<p>" + " ".join(f'<span class="key">{_chip(k)}state {k}</span>' for k in range(1, count + 1)) + "</p>"
+def tables(
+    named: Mapping[str, pd.DataFrame], names: Sequence[str] = (), colours: Mapping[str, str] | None = None
+) -> Markup:
+    """`names` and `colours` are those that the user has given to the states."""
 
+    def cell(column: str, text: str) -> Markup:
+        if column not in _STATE_COLUMNS or not text.isdigit():
+            return tag("td", text)
+        name = names[int(text) - 1] if 0 < int(text) <= len(names) else ""
+        return tag("td", chip(int(text), colours), name or text)
 
-def tables(named: Mapping[str, pd.DataFrame]) -> str:
-    return '<div class="tables">' + "".join(_table(*item) for item in named.items() if len(item[1])) + "</div>"
+    def one(title: str, table: pd.DataFrame) -> Markup:
+        shown = kt.summary.readable(table.head(_MOST_ROWS))
+        head = tag("tr", (tag("th", name) for name in shown.columns))
+        body = (tag("tr", map(cell, shown.columns, row)) for row in shown.itertuples(index=False))
+        rest = paragraph(f"The export has all {len(table):,} rows." if len(table) > _MOST_ROWS else None)
+        return tag("div", heading(title), tag("div.scroll", tag("table", head, body)), rest)
 
-
-def _table(title: str, table: pd.DataFrame) -> str:
-    shown = kt.summary.readable(table.head(_MOST_ROWS))
-
-    def cell(column: str, text: str) -> str:
-        numbered = column in ("state", "from state", "to state") and text.isdigit()
-        return f"<td>{_chip(int(text)) if numbered else ''}{escape(text)}</td>"
-
-    head = "".join(f"<th>{escape(name)}</th>" for name in shown.columns)
-    body = "".join(f"<tr>{''.join(map(cell, shown.columns, row))}</tr>" for row in shown.itertuples(index=False))
-    rest = paragraph(f"The export has all {len(table):,} rows." if len(table) > _MOST_ROWS else None)
-    return f'<div>{heading(title)}<div class="scroll"><table><tr>{head}</tr>{body}</table></div>{rest}</div>'
+    return tag("div.tables", joined(one(*item) for item in named.items() if len(item[1])))

@@ -28,3 +28,4 @@ def themed(css: str) -> str:
 
 STYLE = themed(Path(__file__).with_name("page.css").read_text("utf-8"))
 CARD = themed(":host { background: var(--paper); border: 1px solid var(--line); border-radius: 8px; min-width: 0 }")
+FLOATING = """:host { position: fixed; z-index: 20; right: 20px; bottom: 16px; width: min(480px, 90vw) !important }"""

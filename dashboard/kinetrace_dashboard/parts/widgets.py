@@ -1,26 +1,24 @@
-"""Widgets made from param declarations, and the few layouts that every stage uses.
+"""Bokeh widgets in the page's style, numbers as people type them, and the layouts that every stage uses.
 
-They are Bokeh's plain widgets, which a browser sets up several times faster than Material ones. Their colours are
+The widgets are Bokeh's plain ones, which a browser sets up several times faster than Material ones. Their colours are
 the page's own text colour and translucent greys, so they suit a light and a dark page alike.
 """
 
 import math
 import re
 from collections.abc import Callable
-from html import escape
 from typing import Any
 
 import panel as pn
-import param
 
-from kinetrace_dashboard.parts import text
+from kinetrace_dashboard.parts.theme import CARD
 
 _STYLE = """
-:host { font-size: 14px; --font-size: 14px } label { font-size: 13px }
-.bk-input, .choices__inner { color: inherit; background-color: #8881; border-color: #8887; font-size: 14px }
+:host { font-size: 13px; --font-size: 13px } label { font-size: 12px }
+.bk-input, .choices__inner { color: inherit; background-color: #8881; border-color: #8887; font-size: 13px }
 .choices__input { color: inherit; background-color: transparent }
 option, .choices__list--dropdown { color: CanvasText; background: Canvas }
-.bk-btn { font: inherit; height: 33px; padding: 0 14px; color: #3787C8; background: none; box-shadow: none }
+.bk-btn { font: inherit; height: 31px; padding: 0 14px; color: #3787C8; background: none; box-shadow: none }
 .bk-btn { border: 1px solid #3787C888 } .bk-btn:hover { background: #3787C822; border-color: #3787C8 }
 :host(.primary) .bk-btn, .bk-btn.bk-active { color: white; background: #1F6FB2 }
 :host(.primary) .bk-btn { min-width: 70px; font-weight: 600 } :host(.quiet) .bk-btn { border-color: transparent }
@@ -28,50 +26,17 @@ option, .choices__list--dropdown { color: CanvasText; background: Canvas }
 :host .bk-btn[disabled][disabled] { color: #888; background: #8883; border-color: transparent }
 """
 _STYLE = re.sub(r";| (?=})", " !important;", _STYLE)  # Panel's own theme comes later in the cascade
+_SIDEBAR = """
+:host { width: 236px !important; flex: none !important }
+:host(.alone) { width: min(860px, 100%) !important; margin: 0 auto !important }
+"""
+_WRAPPING = ":host { gap: 12px; flex-wrap: wrap }"
 _PER_SECOND = {"hz": 1, "fps": 1, "khz": 1e3}
 _IN_A_SECOND = {"ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "min": 1 / 60}
 
 
 def styled(kind: type, **options: Any) -> Any:
     return kind(stylesheets=[_STYLE], **{"margin": (4, 10), "align": "end"} | options)
-
-
-def widget_for(parameter: Any, value: Any) -> Any:
-    """Its label, bounds, choices and tooltip are the parameter's."""
-    common, tip = {"label": parameter.label, "value": to_widget(parameter, value)}, " ".join(parameter.doc.split())
-    if isinstance(parameter, param.Boolean):
-        return styled(pn.widgets.Checkbox, **common, margin=(4, 0, 11, 10))
-    if isinstance(parameter, param.ListSelector):
-        return styled(pn.widgets.MultiChoice, **common, description=tip, width=230, options=parameter.get_range())
-    if isinstance(parameter, param.Selector):
-        return styled(pn.widgets.Select, **common, description=tip, width=190, options=parameter.get_range())
-    common |= {"description": tip, "width": max(110, 8 * len(parameter.label) + 20)}
-    if _typed(parameter):
-        return styled(pn.widgets.TextInput, **common, placeholder="not set" * bool(parameter.allow_None))
-    return styled(pn.widgets.IntInput, **common, start=parameter.bounds[0], end=parameter.bounds[1])
-
-
-def with_tip(widget: Any, parameter: Any) -> Any:
-    """A checkbox has no tooltip of its own, and Panel's TooltipIcon stalls a notebook's connection."""
-    if not isinstance(widget, pn.widgets.Checkbox):
-        return widget
-    mark = f'<span class="tip" title="{escape(parameter.doc)}">?</span>'
-    tip = text.pane(mark, sizing_mode=None, margin=(4, 10, 15, 5), align="end")
-    return pn.Row(widget, tip, align="end", visible=widget.param.visible)
-
-
-def _typed(parameter: param.Parameter) -> bool:
-    """Whether it is a number that gets a text box. A number box cannot stay empty, and rounds what it shows."""
-    return isinstance(parameter, param.Number) and (parameter.allow_None or not isinstance(parameter, param.Integer))
-
-
-def to_widget(parameter: param.Parameter, value: Any) -> Any:
-    return ("" if value is None else f"{value:.12g}") if _typed(parameter) else value
-
-
-def from_widget(parameter: param.Parameter, value: Any) -> Any:
-    """Raises ValueError for text that is no number."""
-    return typed_number(value, int if isinstance(parameter, param.Integer) else float) if _typed(parameter) else value
 
 
 def typed_number(typed: str, kind: type = float) -> Any:
@@ -108,6 +73,35 @@ def row(*items: Any, **options: Any) -> pn.Row:
 
 def column(*items: Any, **options: Any) -> pn.Column:
     return pn.Column(*items, sizing_mode="stretch_width", **options)
+
+
+def card(*items: Any, **options: Any) -> pn.Column:
+    return column(*items, stylesheets=[CARD], **options)
+
+
+def stack(*items: Any, **options: Any) -> pn.Column:
+    """Cards, one below the other."""
+    return column(*items, stylesheets=[":host { gap: 12px; min-width: 0 } .scroll-button { display: none }"], **options)
+
+
+def sidebar(*items: Any) -> pn.Column:
+    """With the class "alone" it takes the middle of the page."""
+    return pn.Column(*items, stylesheets=[CARD, _SIDEBAR])
+
+
+def beside(*items: Any, **options: Any) -> pn.Row:
+    return pn.Row(*items, sizing_mode="stretch_width", stylesheets=[":host { gap: 12px }"], **options)
+
+
+def main_and_aside(main: pn.Column, aside: pn.Column) -> pn.Row:
+    """Where the page is too narrow for both, the aside goes below."""
+    main.styles = {"flex": "5 1 600px", "align-self": "stretch"}
+    return pn.Row(
+        main,
+        card(aside, styles={"flex": "1 1 310px", "align-self": "stretch"}),
+        sizing_mode="stretch_width",
+        stylesheets=[_WRAPPING],
+    )
 
 
 class Fold:

@@ -14,7 +14,7 @@ import panel as pn
 import kinetrace as kt
 from kinetrace_dashboard.dashboard import Dashboard
 from kinetrace_dashboard.imports import settle_imports
-from kinetrace_dashboard.parts.frame import Header
+from kinetrace_dashboard.parts.frame import served_page
 from kinetrace_dashboard.server.hosts import refuse_other_hosts
 from kinetrace_dashboard.workspace.links import Registry
 
@@ -41,28 +41,18 @@ def page(registry: Registry | None = None) -> pn.Column:
     except kt.InputError as error:
         access, problem = registry.fresh(), f"{error} This is a new one."
     dashboard = Dashboard(_access=access)
-    session, header = dashboard._session, Header(sizing_mode="stretch_width", margin=0)
+    session = dashboard._session
     session.message = problem
-
-    def count() -> None:
-        others = access.workspace.pages > 1
-        parts = [
-            f"{access.workspace.pages} people here" if others else "Only you here",
-            *["view-only"] * (not access.editable),
-        ]
-        header.people = " · ".join(parts)
 
     def remember() -> None:
         """Put the link in the address bar, so that a reload or a bookmark comes back here."""
         if pn.state.location is not None:
             pn.state.location.search = f"?workspace={access.edit_key or access.view_key}"
 
-    session.views.append(count)
     session.refresh()
     pn.state.onload(remember)
     pn.state.onload(_import_the_rest)
-    body = pn.Column(dashboard, sizing_mode="stretch_width", margin=(0, 10, 30, 10))
-    return pn.Column(header, body, sizing_mode="stretch_width", margin=0)
+    return served_page(session, dashboard)
 
 
 def serve(

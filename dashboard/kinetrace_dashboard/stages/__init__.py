@@ -1,31 +1,80 @@
 """The tabs of the page, in their order. A stage is only imported when it is opened, so the first page comes sooner."""
 
+from collections.abc import Callable
 from importlib import import_module
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from kinetrace.notes import notes_in
 from kinetrace_dashboard.imports import settle_imports
-from kinetrace_dashboard.stages.base import Stage
+from kinetrace_dashboard.workspace.state import State
+
+if TYPE_CHECKING:
+    from kinetrace_dashboard.stages.base import Stage
+
+
+def _always(state: State) -> bool:
+    return True
+
+
+def _of_kind(*kinds: str) -> Callable[[State], bool]:
+    return lambda state: (state.kind or "fret") in kinds
+
+
+def has_conditions(state: State) -> bool:
+    return state.traces is not None and bool(((labels := state.traces["condition"].values) != labels[0]).any())
 
 
 class Tab(NamedTuple):
+    """The functions are called on every refresh, so they have to be quick, and to import nothing heavy."""
+
     module: str
     name: str
-    kinds: tuple[str, ...] = ("fret", "force", "tpm")  # of data that it applies to
+    step: str | None = None  # the node that it shows
+    function: str | None = None  # of kinetrace, that it runs; a note's proposal for that one comes to this stage
+    wanted: Callable[[State], bool] = _always  # whether the tab is there, before it has a result
+    suggested: Callable[[State], str | None] = lambda state: None  # why the data calls for it; it then comes forward
+    routine: Callable[[State], bool] = lambda state: False  # whether "Run all" runs it
 
-    def stage(self) -> type[Stage]:
+    def stage(self) -> type["Stage"]:
         if self.module != "load":
             settle_imports()
         return getattr(import_module(f"{__name__}.{self.module}"), self.name)
 
+    def shown(self, state: State) -> bool:
+        return self.wanted(state) or (self.step is not None and state.has(self.step))
+
+    def mark(self, state: State, running: str | None) -> tuple[str, str]:
+        """The name of the sign on the tab, and its meaning."""
+        if self.step is not None and self.step == running:
+            return "running", "Running"
+        if state.result is not None and self.step is not None and state.has(self.step):
+            attrs = state.result[self.step].attrs
+            wrong = any(note.weight == "wrong" for key in ("notes", "prepare_notes") for note in notes_in(attrs, key))
+            return ("wrong", "Done, with a warning") if wrong else ("done", "Done")
+        if self.step in state.stale:
+            return "stale", "Out of date"
+        if state.result is None:
+            return ("idle", "Load some traces first") if self.step not in ("traces", None) else ("", "")
+        return ("suggested", reason) if (reason := self.suggested(state)) else ("", "")
+
 
 TABS = {
-    "Load": Tab("load", "Load"),
-    "Beads": Tab("mechanics", "Beads", ("tpm",)),
-    "Fit": Tab("fit", "Fit"),
-    "Rates": Tab("kinetics", "Rates"),
-    "Posterior": Tab("mechanics", "Posterior", ("force",)),
-    "Conditions": Tab("groups", "Conditions"),
-    "Subpopulations": Tab("groups", "Subpopulations"),
-    "Blur": Tab("kinetics", "Blur", ("fret", "force")),
+    "Load": Tab("load", "Load", "traces"),
+    "Beads": Tab("mechanics", "Beads", "factorial", "separate_spurious", _of_kind("tpm")),
+    "Fit": Tab("fit", "Fit", "fit", "fit", routine=_always),
+    "Rates": Tab("kinetics", "Rates", "rates", "estimate_rates", routine=_always),
+    "Posterior": Tab("mechanics", "Posterior", "posterior", "sample_posterior", _of_kind("force")),
+    "Conditions": Tab(
+        "groups",
+        "Conditions",
+        "conditions",
+        "compare_conditions",
+        suggested=lambda state: (
+            "There are several conditions to compare" if state.has("fit") and has_conditions(state) else None
+        ),
+        routine=has_conditions,
+    ),
+    "Subpopulations": Tab("groups", "Subpopulations", "subpopulations", "find_subpopulations"),
+    "Blur": Tab("kinetics", "Blur", "blur", "clean_blur", _of_kind("fret", "force", "intensity")),
     "Save & share": Tab("share", "Share"),
 }

@@ -1,18 +1,26 @@
-"""What the stages that run a step share: their order of finding, settings, plots and tables."""
+"""What the stages that run a step share: the finding, and below it the settings beside the plots and tables."""
 
 import threading
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import lru_cache, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace.naming import all_state_names
+from kinetrace.store import dataset_at
+from kinetrace.words import figure
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.canvas import Gallery
-from kinetrace_dashboard.parts.widgets import Fold, button, column, row
+from kinetrace_dashboard.parts.live import Live, Markup, fold, press, tag
+from kinetrace_dashboard.parts.naming import Naming, given_names
+from kinetrace_dashboard.parts.trace_browser import TraceBrowser
+from kinetrace_dashboard.parts.widgets import beside, card, sidebar, stack
 from kinetrace_dashboard.stages.base import Stage
+from kinetrace_dashboard.workspace import edits
 from kinetrace_dashboard.workspace.jobs import Job
 from kinetrace_dashboard.workspace.state import State, same_step
 
@@ -20,14 +28,26 @@ _KEPT = 8  # how many selections keep their plots, for going back to
 _DRAWING_SECONDS = 1.0  # that the plots in view are left to themselves, before others are made
 
 
+class Made(NamedTuple):
+    notes: Markup
+    figures: plots.Figures
+    tables: dict[str, Any]
+
+
 class Analysis(Stage):
-    """A stage that runs one step and shows its node. The first `shown` settings are in view, and the rest fold away."""
+    """A stage that runs one step and shows its node. The first `shown` settings are in view, and the rest fold away.
+
+    A new one needs its four texts, its params, `work`, and a line in `TABS`. All other methods are optional.
+    """
 
     step: ClassVar[str]
     verb: ClassVar[str]
     invitation: ClassVar[str]
     table_titles: ClassVar[dict[str, str]] = {}
     shown: ClassVar[int] = 3
+    names_states: ClassVar[bool] = True  # whether its states are those of the fit of all traces
+
+    browser: TraceBrowser | None = None
 
     def work(self, state: State, result: xr.DataTree, job: Job, **settings: Any) -> xr.DataTree:
         """Runs in the background, so it reads its arguments and not the params."""
@@ -37,11 +57,25 @@ class Analysis(Stage):
         """Why the step cannot run on this data."""
         return None if state.has("fit") else "Fit the traces first."
 
+    def usable(self, name: str) -> bool:
+        """Whether this setting applies to the data."""
+        return True
+
     def above(self) -> list[Any]:
+        """Views that go above the plots."""
         return []
 
     def below(self) -> list[Any]:
         return []
+
+    def controls(self, result: xr.DataTree, selection: Any) -> Any:
+        """HTML for below the settings. Its buttons call `actions`."""
+
+    def more_controls(self) -> Any:
+        """The same, for below the key to the states."""
+
+    def standing_controls(self) -> Any:
+        """The same, for the end, and also while there is no result."""
 
     def selection(self, result: xr.DataTree) -> Any:
         """What this page has picked to look at. The plots are drawn again when it changes."""
@@ -53,12 +87,16 @@ class Analysis(Stage):
     def figures(self, result: xr.DataTree, selection: Any) -> plots.Figures:
         return plots.figures_of(result, self.step)
 
+    def show_figures(self, figures: plots.Figures) -> None:
+        self.gallery.show(figures)
+        self._plots.visible = bool(figures)
+
     def tables(self, result: xr.DataTree, selection: Any) -> dict[str, Any]:
         return kt.summary.tables_of(result, self.step, selection)
 
-    def notes(self, result: xr.DataTree, selection: Any) -> str:
+    def notes(self, result: xr.DataTree, selection: Any) -> Markup:
         found = kt.summary.findings(result, self.step)
-        return "".join(text.finding(*own) for own in found.values())
+        return tag("div", (self.finding(*own) for own in found.values()))
 
     def so_far(self, finished: xr.DataTree) -> str:
         """What a running step has finished, for the steps that report that."""
@@ -71,73 +109,139 @@ class Analysis(Stage):
         """Called on every refresh, for what is `above` and `below`."""
 
     def run(self, queue: bool = False) -> None:
-        settings = {name: getattr(self, name) for name in self.settings}
+        settings, workspace = {name: getattr(self, name) for name in self.settings}, self.session.workspace
 
         def work(state: State, job: Job) -> State:
             if state.result is None or self.obstacle(state):
-                raise kt.InputError(self.obstacle(state) or "Load some traces first.")
+                # Behind a step that failed, that one's reason is the one to know.
+                raise kt.InputError(workspace.problem or self.obstacle(state) or "Load some traces first.")
             return state.advanced(self.work(state, state.result, job, **settings))
 
-        self.session.act(lambda workspace: workspace.start(self.step, work, queue=queue, used=settings))
+        queue = queue or not self._busy()
+        self.session.act(
+            lambda workspace: workspace.start(self.step, work, queue=queue, used=settings, label=self.verb)
+        )
+
+    def adopted(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        own = {name: value for name, value in settings.items() if name != "states" or name in self.settings}
+        return {name: None if value == "auto" else value for name, value in own.items()}
+
+    def run_with(self, settings: Mapping[str, Any]) -> None:
+        if isinstance(states := settings.get("states"), int) and "states" not in self.settings and self.step != "fit":
+            self.use_states(states)
+        self.param.update(self.adopted(settings))
+        self.run()
+
+    def use_states(self, states: int) -> None:
+        edit = partial(edits.with_states, states=states)
+        self.session.act(lambda workspace: workspace.change(edit, f"Use {states} states"))
+
+    def keys(self) -> Mapping[str, Callable[[], None]]:
+        return {} if self.browser is None else self.browser.keys()
+
+    def actions(self) -> dict[str, Callable[..., None]]:
+        return super().actions() | self.naming.actions() | {"run": self.run}
 
     def build(self) -> list[Any]:
-        self.go = button(self.verb, self.run, look="primary")
-        self._why = text.pane(sizing_mode=None, align="end", margin=(2, 10, 8, 10))
-        self._finding, self._key, self._tables = text.pane(), text.pane(sizing_mode=None, align="center"), text.pane()
-        self.gallery, self._drawn = Gallery(self.session, self.step), tuple[Any, Any]((None, None))
-        more = Fold("More settings", lambda: [row(*map(self.widget, self.settings[self.shown :]))])
-        controls = [*map(self.widget, self.settings[: self.shown]), self.go, more.handle, self._why]
-        more.handle.visible = len(self.settings) > self.shown
-        self._results = column(row(*self.above(), self._key), self.gallery.view, self._tables, *self.below())
-        return [self._finding, row(*controls), more.body, self._results]
+        self.naming, self.gallery = Naming(self.session), Gallery(self.session, self.step)
+        self._drawn: tuple[Any, Any, Any] = (None, None, None)
+        self._tables, self._plots = Live(margin=(2, 14, 12, 14)), card(self.gallery.view)
+        self._tabled = card(self._tables)
+        self._results = stack(*self.above(), self._plots, self._tabled, *self.below())
+        actions = self.actions()
+        self._finding, self._sidebar, self._empty = Live(actions, margin=(8, 0)), Live(actions, margin=12), Live()
+        return [self._finding, beside(sidebar(self._sidebar), stack(self._empty, self._results))]
+
+    def _busy(self) -> bool:
+        """An edit of the traces takes only a moment, so a step may wait behind it."""
+        return (job := self.session.workspace.job) is not None and job.step != "prepare"
 
     def _blocked(self, state: State) -> str | None:
         if not self.session.access.editable:
             return "This link is view-only."
         if state.result is None:
             return "Load some traces first."
-        return "A step is running." if self.session.workspace.job is not None else self.obstacle(state)
+        return "A step is running." if self._busy() else self.obstacle(state)
 
     def refresh(self) -> None:
         state, job = self.session.state, self.session.workspace.job
-        blocked = self._blocked(state)
-        self.go.disabled, self._why.object = blocked is not None, text.paragraph(blocked)
-        result, warning = state.result if state.has(self.step) else state.stale.get(self.step), None
-        if job is not None and job.step == self.step and job.partial is not None:
+        result = state.result if state.has(self.step) else state.stale.get(self.step)
+        finished = job.partial if job is not None and job.step == self.step else None
+        self._results.visible = result is not None and finished is None
+        self._empty.visible, controls, remark = not self._results.visible, None, None
+        if finished is not None:
             # In words alone: plots of each part would take the time of the step, and of other people's clicks.
-            if self._drawn[1] is not (latest := job.partial):
-                self._results.visible, self._drawn = False, (None, latest)
-                self._finding.object = self.so_far(latest)
-            return
-        if result is not None and not state.has(self.step):
-            warning = (
-                f"Out of date: the data or the fit has changed since this result. Press “{self.verb}” to renew it."
+            if self._drawn[1] is not finished:
+                self._drawn, self._finding.object = (None, finished, None), text.paragraph("Running…", "finding")
+                self._empty.show(tag("div.waiting", Markup(self.so_far(finished))))
+        elif result is None:
+            self._finding.object, self._drawn = text.paragraph(self.invitation, "finding"), (None, None, None)
+            self._empty.show(
+                tag("div.nothing.hint", self._blocked(state) or f"Press “{self.verb}” to see the result here.")
             )
-        elif any(getattr(self, name, value) != value for name, value in state.used.get(self.step, {}).items()):
-            warning = f"The settings have changed since this result. Press “{self.verb}” to apply them."
-        self._results.visible = result is not None
-        self._results.styles = {"opacity": "1" if result is state.result else "0.55"}
-        if result is None:
-            self._finding.object, self._drawn = text.paragraph(self.invitation, "finding"), (None, None)
             self.also(None, None)
-            return
-        fresh = not same_step(result, self._drawn[0], self.step)
+        else:
+            selection = self._show(result, state)
+            controls = [self.controls(result, selection), self._state_key(result, selection), self.more_controls()]
+            remark = not self._busy() and (self._renewal(result, state) or text.paragraph(self._blocked(state)))
+        self._show_settings(state, remark, controls)
+
+    def _show_settings(self, state: State, remark: Any, controls: Any) -> None:
+        blocked, more = self._blocked(state), [name for name in self.settings[self.shown :] if self.usable(name)]
+        self._sidebar.show(
+            self.fields(filter(self.usable, self.settings[: self.shown])),
+            press(self.verb, "run", "primary.wide", blocked, disabled=blocked is not None),
+            tag("div", remark),
+            tag("div", more and fold("More settings", self.fields(more))),
+            tag("div", controls),
+            self.standing_controls(),
+        )
+
+    def _show(self, result: xr.DataTree, state: State) -> Any:
+        """Returns the selection."""
+        names, colours = all_state_names(result), state.chosen("state_colours")
+        fresh = not same_step(result, self._drawn[0], self.step) or (names, colours) != self._drawn[2]
         with self.session.at_once() if fresh else nullcontext():
             selection = self.selection(result)
             if fresh:
                 self._made = lru_cache(_KEPT)(partial(self._make, result))
             if fresh or selection != self._drawn[1]:
-                self._drawn = result, selection
-                self._notes, figures, self._tables.object = self._made(selection)
-                self.gallery.show(figures)
-                self._key.object = text.state_key(self.states_shown(result, selection))
-            self._finding.object = text.paragraph(warning, "stale") + self._notes
+                self._drawn, made = (result, selection, (names, colours)), self._made(selection)
+                self.show_figures(made.figures)
+                named = given_names(result, self.states_shown(result, selection)) if self.names_states else ()
+                self._tables.object, self._tabled.visible = text.tables(made.tables, named, colours), bool(made.tables)
+            outdated = result is not state.result  # said in a way that moves nothing, as it may come between two clicks
+            badge = outdated and tag("b", "Out of date")
+            self._finding.show(tag("div.badged" + ".outdated" * outdated, self._made(selection).notes, badge))
+            self._plots.styles = self._tabled.styles = {"opacity": "1" if result is state.result else "0.5"}
             self.also(result, selection)
         if fresh and self.session.served:
             ahead = map(self._made, self.others(result, selection)[: _KEPT - 1])
             threading.Timer(_DRAWING_SECONDS, list, [ahead]).start()
+        return selection
 
-    def _make(self, result: xr.DataTree, selection: Any) -> tuple[str, plots.Figures, str]:
+    def _renewal(self, result: xr.DataTree, state: State) -> Markup:
+        """Why the step should be run again."""
+        changed = None
+        if result is not state.result:
+            changed = "The traces have" if self.step == "fit" else "The data or the fit has"
+        elif any(getattr(self, name, value) != value for name, value in state.used.get(self.step, {}).items()):
+            changed = "The settings have"
+        advice = self._blocked(state) or f"Press “{self.verb}” to renew it."
+        return text.paragraph(changed and f"{changed} changed since this result. {advice}", "note.renew")
+
+    def _state_key(self, result: xr.DataTree, selection: Any) -> Markup | None:
+        """Each state's colour, name and level."""
+        count = self.states_shown(result, selection)
+        if not self.names_states or f"/fit/K{count}" not in result.groups:
+            return None
+        own = dataset_at(result, self.step)
+        if "level" not in own or own["level"].dims != ("state",) or own.sizes["state"] != count:
+            own = dataset_at(result, f"fit/K{count}")
+        levels = [figure(level, 3 if abs(level) > 1 else 2) for level in own["rms" if "rms" in own else "level"].values]
+        return tag("div.states", self.naming.states(result, count, levels))
+
+    def _make(self, result: xr.DataTree, selection: Any) -> Made:
         found = self.tables(result, selection)
-        tables = text.tables({title: found[name] for name, title in self.table_titles.items() if name in found})
-        return self.notes(result, selection), self.figures(result, selection), tables
+        tables = {title: found[name] for name, title in self.table_titles.items() if name in found}
+        return Made(self.notes(result, selection), self.figures(result, selection), tables)

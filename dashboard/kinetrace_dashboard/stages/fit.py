@@ -1,5 +1,6 @@
 """The Fit stage: how many states, and what they look like."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,13 +12,17 @@ from kinetrace.store import dataset_at
 from kinetrace.words import plural
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts import text
-from kinetrace_dashboard.parts.browser_side import Chooser
+from kinetrace_dashboard.parts.canvas import Gallery
+from kinetrace_dashboard.parts.fit_comparison import FitComparison
+from kinetrace_dashboard.parts.live import press, tag
+from kinetrace_dashboard.parts.picker import Picker
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
-from kinetrace_dashboard.parts.widgets import Fold, button
+from kinetrace_dashboard.parts.widgets import Fold, main_and_aside
 from kinetrace_dashboard.stages.analysis import Analysis
-from kinetrace_dashboard.workspace import edits
 from kinetrace_dashboard.workspace.jobs import Job
 from kinetrace_dashboard.workspace.state import State
+
+_BESIDE = 2  # of the fit's plots stand beside the trace
 
 
 def state_range(fewest: int, most: int) -> range:
@@ -39,9 +44,9 @@ class Fit(Analysis):
     fewest = param.Integer(1, bounds=(1, 30), label="Fewest states", doc="The smallest number of states to try.")
     most = param.Integer(6, bounds=(1, 30), label="Most states", doc="Try a few more than you expect.")
     method: Any = param.Selector(
-        objects={"Each its own (EB)": "eb", "All alike (pooled)": "pooled"},
+        objects={"May differ a little": "eb", "Are all alike": "pooled"},
         label="Molecules",
-        doc="Empirical Bayes lets each molecule have its own levels and rates, and learns how much they differ.",
+        doc="Whether each gets levels and rates of its own. The fit learns how much they differ (empirical Bayes).",
     )
     seed = param.Integer(
         0, bounds=(0, None), doc="The same seed gives the same result. Another starts the search elsewhere."
@@ -63,32 +68,51 @@ class Fit(Analysis):
         later = {"progress": job.progress, "on_partial": job.show, "executor": self.session.workspace.executor}
         return kt.fit(result, counts, method, seed, prior=prior, **later)
 
-    def above(self) -> list[Any]:
-        self.chooser = Chooser("Show the fit with", self.session.refresh)
-        self.overrule = button("", self._overrule, "Rates, conditions and the rest will use this number of states.")
-        return [self.chooser, self.overrule]
-
-    def below(self) -> list[Any]:
-        self.browser = TraceBrowser(self.session)
-        return [self.browser.view]
+    def adopted(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        own = dict(settings)
+        if "states" in own:
+            counts = np.atleast_1d(own.pop("states"))
+            own |= {"fewest": int(counts.min()), "most": int(counts.max())}
+        return own
 
     def build(self) -> list[Any]:
+        self.picker = Picker("Show the fit with", "show", self.session.changed)
+        self.traces = self.browser = TraceBrowser(self.session, curating=True)
+        self.comparison, self.aside = FitComparison(self.session), Gallery(self.session, self.step)
         self.each = EachTrace(self.session)
         self.fold = Fold("Fit each trace on its own", self._opened)
         return [*super().build(), self.fold.view]
+
+    def actions(self) -> dict[str, Callable[..., None]]:
+        own = {"show": self.picker.pick, "use": self.use_states, "compare": self.comparison.toggle}
+        return super().actions() | self.traces.curation.actions() | own
+
+    def above(self) -> list[Any]:
+        return [self.comparison.view, main_and_aside(self.traces.view, self.aside.view)]
 
     def _opened(self) -> list[Any]:
         self.each.update()
         return [self.each.view]
 
-    def _overrule(self) -> None:
-        states = int(self.chooser.shown)
-        self.session.act(lambda workspace: workspace.change(lambda state: edits.with_states(state, states)))
+    def controls(self, result: xr.DataTree, selection: int) -> Any:
+        state = self.session.state
+        other = result is state.result and selection != state.chosen_states and self.session.access.editable
+        tip = "Rates, conditions and the rest will use this number of states."
+        use = press(f"Use {plural(selection, 'state')} from here on", ("use", selection), "wide", tip)
+        return [self.picker.html(), tag("div", other and use)]
+
+    def more_controls(self) -> Any:
+        compare = press("Compare with earlier fit", "compare", "wide", aria_pressed=str(self.comparison.opened).lower())
+        return tag("section", self.traces.curation.tally(classes=False), self.comparison.possible and compare)
+
+    def show_figures(self, figures: plots.Figures) -> None:
+        self.aside.show(dict(list(figures.items())[:_BESIDE]))
+        super().show_figures(dict(list(figures.items())[_BESIDE:]))
 
     def selection(self, result: xr.DataTree) -> int:
         current = result is self.session.state.result
         default = self.session.state.chosen_states if current else int(result["fit"].attrs["recommended"])
-        return int(self.chooser.among(dataset_at(result, "fit")["n_states"].values.tolist(), default))
+        return int(self.picker.among(dataset_at(result, "fit")["n_states"].values.tolist(), default))
 
     def others(self, result: xr.DataTree, selection: int) -> list[int]:
         return sorted(dataset_at(result, "fit")["n_states"].values.tolist(), key=lambda size: abs(size - selection))[1:]
@@ -100,7 +124,7 @@ class Fit(Analysis):
         latest = int(dataset_at(finished, "fit")["n_states"][-1])
         found = kt.summary.tables_of(finished, "fit", latest)
         tables = {"Finished so far": found["evidence"], f"The fit with {plural(latest, 'state')}": found["states"]}
-        return text.paragraph("Fitting…", "finding") + text.tables(tables)
+        return text.tables(tables)
 
     def states_shown(self, result: xr.DataTree, selection: int) -> int:
         return selection
@@ -112,15 +136,12 @@ class Fit(Analysis):
             self.each.update()
         elif state.has("per_trace") and self.fold.view.visible:
             self.fold.toggle()
-        self.browser.show(result, f"fit/K{selection}", fitted_traces(result))
-        if result is not None:
-            current = result is state.result
-            self.overrule.visible = current and selection != state.chosen_states and self.session.access.editable
-            self.overrule.label = f"Use {plural(selection, 'state')} from here on"
-            if current and state.chosen_states != result["fit"].attrs["recommended"]:
-                self._finding.object += text.paragraph(
-                    f"Later stages use {state.chosen_states}, as chosen here.", "note"
-                )
+        self.traces.show(result, f"fit/K{selection}", fitted_traces(result))
+        self.comparison.update()
+        self.aside.view.styles = self._plots.styles
+        if result is not None and result is state.result and state.chosen_states != result["fit"].attrs["recommended"]:
+            chosen = f"Later stages use {plural(state.chosen_states or 0, 'state')}, as chosen here."
+            self._finding.object += text.paragraph(chosen, "note")
 
 
 def fitted_traces(result: xr.DataTree | None) -> np.ndarray | None:
@@ -129,6 +150,7 @@ def fitted_traces(result: xr.DataTree | None) -> np.ndarray | None:
 
 class EachTrace(Analysis):
     title, step, verb = "Each trace", "per_trace", "Fit each trace"
+    names_states = False
     invitation = "Fit every trace alone, as vbFRET does, to see how many states each one shows."
 
     most = param.Integer(5, bounds=(1, 12), label="Most states", doc="Each trace is fitted with 1 to this many states.")
@@ -150,9 +172,9 @@ class EachTrace(Analysis):
             result = kt.fit_each(result, state_range(1, settings["most"]), method, **options)
         return result
 
-    def below(self) -> list[Any]:
-        self.browser = TraceBrowser(self.session, keys=False)
-        return [self.browser.view]
+    def above(self) -> list[Any]:
+        self.traces = TraceBrowser(self.session)
+        return [self.traces.view]
 
     def selection(self, result: xr.DataTree) -> int:
         return min(self.session.trace, dataset_at(result, "traces").sizes["trace"] - 1)
@@ -165,4 +187,4 @@ class EachTrace(Analysis):
 
     def also(self, result: xr.DataTree | None, selection: int) -> None:
         method = "vb" if result is None or "vb" in result["per_trace"].children else "ml"
-        self.browser.show(result, f"per_trace/{method}", fitted_traces(result))
+        self.traces.show(result, f"per_trace/{method}", fitted_traces(result))

@@ -1,5 +1,6 @@
 """The Conditions and Subpopulations stages."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -7,11 +8,12 @@ import param
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace.notes import notes_in
 from kinetrace.store import dataset_at, traces_of
 from kinetrace.traces import condition_order
 from kinetrace_dashboard import plots
-from kinetrace_dashboard.parts import text
-from kinetrace_dashboard.parts.browser_side import Chooser
+from kinetrace_dashboard.parts.live import Markup, tag
+from kinetrace_dashboard.parts.picker import Picker
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.stages.kinetics import exposure_of, exposure_setting
@@ -51,6 +53,10 @@ class Conditions(Analysis):
         options: dict[str, Any] = {"reference": settings["reference"] or None, "exposure": exposure_of(settings)}
         return kt.compare_conditions(result, state.chosen_states, **options, progress=job.progress)
 
+    def standing_controls(self) -> Any:
+        several = len(self.naming.counts()) > 1
+        return several and tag("section", tag("h3", "Names and order"), self.naming.conditions())
+
 
 class Subpopulations(Analysis):
     title, step, verb = "Subpopulations", "subpopulations", "Find subpopulations"
@@ -65,7 +71,7 @@ class Subpopulations(Analysis):
     most = param.Integer(3, bounds=(1, 8), label="Most populations", doc="Mixtures of 1 to this many are tried.")
     shared = param.Boolean(
         True,
-        label="Same kinetics in every condition",
+        label="Same kinetics in all conditions",
         doc="Only the fractions change with the condition. Turn it off to fit each condition by itself.",
     )
     exposure = exposure_setting()
@@ -81,35 +87,39 @@ class Subpopulations(Analysis):
         options = {"shared": settings["shared"], "exposure": exposure_of(settings), "progress": job.progress}
         return kt.find_subpopulations(result, state.chosen_states, range(1, settings["most"] + 1), **options)
 
-    def above(self) -> list[Any]:
-        self.chooser = Chooser("Populations", self.session.refresh)
-        return [self.chooser]
+    def build(self) -> list[Any]:
+        self.picker = Picker("Populations", "show", self.session.changed)
+        self.filter = Picker("Traces of population", "only", self.session.changed)
+        self.traces = self.browser = TraceBrowser(self.session)
+        return super().build()
+
+    def actions(self) -> dict[str, Callable[..., None]]:
+        return super().actions() | {"show": self.picker.pick, "only": self.filter.pick}
 
     def below(self) -> list[Any]:
-        self.filter, self.browser = (
-            Chooser("Browse the traces of population", self.session.refresh),
-            TraceBrowser(self.session),
-        )
-        return [self.filter, self.browser.view]
+        return [self.traces.view]
+
+    def controls(self, result: xr.DataTree, selection: int) -> Any:
+        return [self.picker.html(), self.filter.html()]
 
     def selection(self, result: xr.DataTree) -> int:
         node = dataset_at(result, "subpopulations")
-        return int(self.chooser.among(node["n_populations"].values.tolist(), int(node.attrs["recommended"])))
+        return int(self.picker.among(node["n_populations"].values.tolist(), int(node.attrs["recommended"])))
 
-    def notes(self, result: xr.DataTree, selection: int) -> str:
+    def notes(self, result: xr.DataTree, selection: int) -> Markup:
         attrs, own = result["subpopulations"].attrs, result[f"subpopulations/M{selection}"].attrs
-        return text.finding(attrs["finding"], [*attrs["notes"].splitlines(), *own["notes"].splitlines()])
+        return self.finding(attrs["finding"], [*notes_in(attrs), *notes_in(own)])
 
     def figures(self, result: xr.DataTree, selection: int) -> plots.Figures:
         return plots.subpopulations_figures(result, selection)
 
     def also(self, result: xr.DataTree | None, selection: int) -> None:
         if result is None:
-            self.browser.show(None)
+            self.traces.show(None)
             return
         wanted, assigned = (
             self.filter.among(["any", *range(1, selection + 1)], "any"),
             dataset_at(result, f"subpopulations/M{selection}")["assigned"].values,
         )
         among = np.flatnonzero(assigned > 0 if wanted == "any" else assigned == wanted)
-        self.browser.show(result, f"fit/K{result['subpopulations'].attrs['states']}", among)
+        self.traces.show(result, f"fit/K{result['subpopulations'].attrs['states']}", among)

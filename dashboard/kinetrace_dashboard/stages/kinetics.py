@@ -1,15 +1,18 @@
 """The Rates and Blur stages."""
 
 import itertools
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import param
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace.naming import all_state_names
 from kinetrace.store import dataset_at
+from kinetrace_dashboard.parts import text
+from kinetrace_dashboard.parts.live import press, tag
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
-from kinetrace_dashboard.parts.widgets import button
 from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.stages.fit import fitted_traces
 from kinetrace_dashboard.workspace.jobs import Job
@@ -40,18 +43,44 @@ class Rates(Analysis):
         [], check_on_set=False, label="Forbidden transitions", doc="Their rates are held at zero."
     )
     detailed_balance = param.Boolean(False, doc="Allow no net flux around any cycle, as at equilibrium.")
+    bleaching_rate = param.Number(
+        None,
+        bounds=(0, None),
+        allow_None=True,
+        label="Bleaching rate (1/s)",
+        doc="Where dyes come and go: how fast a bound dye bleaches, from a control. It is taken off the off-rate.",
+    )
+
+    shown = 4
+
+    def usable(self, name: str) -> bool:
+        state = self.session.state
+        binding = state.traces is not None and (state.kind == "intensity" or bool(state.traces.attrs.get("binding")))
+        return name != "bleaching_rate" or binding or self.bleaching_rate is not None
 
     def pull(self) -> None:
-        numbers = range(1, (self.session.state.chosen_states or 0) + 1)
-        pairs = [f"{i}→{j}" for i, j in itertools.permutations(numbers, 2)]
-        self.offer("forbid", {pair: pair for pair in pairs})
+        state = self.session.state
         super().pull()
-        self.forbid = [pair for pair in self.forbid if pair in pairs]
+        if state.result is not None and (count := state.chosen_states):
+            names = all_state_names(state.result).get(count, [""] * count)
+            pairs = {f"{names[i - 1] or i}→{names[j - 1] or j}": f"{i}→{j}" for i, j in _pairs(count)}
+            self.offer("forbid", pairs)
+            self.forbid = [pair for pair in self.forbid if pair in pairs.values()]
+
+    def adopted(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        own = super().adopted(settings)
+        return own | ({"forbid": [f"{i}→{j}" for i, j in own["forbid"]]} if "forbid" in own else {})
 
     def work(self, state: State, result: xr.DataTree, job: Job, **settings: Any) -> xr.DataTree:
-        forbid = [[int(number) for number in pair.split("→")] for pair in settings["forbid"]]
+        forbid = [[i, j] for i, j in _pairs(state.chosen_states or 0) if f"{i}→{j}" in settings["forbid"]]
         options = {"forbid": forbid, "detailed_balance": settings["detailed_balance"], "progress": job.progress}
+        if settings["bleaching_rate"] is not None:
+            options["bleaching_rate"] = settings["bleaching_rate"]
         return kt.estimate_rates(result, state.chosen_states, exposure_of(settings), **options)
+
+
+def _pairs(states: int) -> list[tuple[int, int]]:
+    return list(itertools.permutations(range(1, states + 1), 2))
 
 
 class Blur(Analysis):
@@ -81,13 +110,22 @@ class Blur(Analysis):
     def work(self, state: State, result: xr.DataTree, job: Job, **settings: Any) -> xr.DataTree:
         return kt.clean_blur(result, settings["states"], source=settings["source"], progress=job.progress)
 
-    def above(self) -> list[Any]:
-        self.switch = button("", self._switch)
-        return [self.switch]
+    def actions(self) -> dict[str, Callable[..., None]]:
+        return super().actions() | {"switch": self._switch}
 
     def below(self) -> list[Any]:
-        self.browser = TraceBrowser(self.session)
-        return [self.browser.view]
+        self.traces = self.browser = TraceBrowser(self.session, moved=True)
+        return [self.traces.view]
+
+    def controls(self, result: xr.DataTree, selection: Any) -> Any:
+        if result is not self.session.state.result or not self.session.access.editable:
+            return None
+        if "uncleaned_signal" in dataset_at(result, "traces"):
+            return tag("section", press("Go back to the raw signal", "switch", "wide"))
+        harm = result["blur"].attrs["intermediate"] == "real" and text.paragraph(
+            "That would erase a real state.", "note"
+        )
+        return tag("section", press("Use the cleaned signal", "switch", "wide"), harm)
 
     def _switch(self) -> None:
         def switched(state: State) -> State:
@@ -97,15 +135,12 @@ class Blur(Analysis):
                 kt.use_cleaned(state.result, "uncleaned_signal" not in dataset_at(state.result, "traces"))
             )
 
-        self.session.act(lambda workspace: workspace.change(switched))
+        self.session.act(lambda workspace: workspace.change(switched, "Switch between the raw and the cleaned signal"))
 
     def also(self, result: xr.DataTree | None, selection: Any) -> None:
         if result is None:
-            self.browser.show(None)
+            self.traces.show(None)
             return
-        attrs, cleaned = result["blur"].attrs, "uncleaned_signal" in dataset_at(result, "traces")
+        attrs = result["blur"].attrs
         node = f"fit/K{attrs['states']}" if attrs["source"] == "fit" else f"per_trace/{attrs['source']}"
-        self.browser.show(result, node if f"/{node}" in result.groups else None, fitted_traces(result))
-        label = "Use the cleaned signal" + (", though that erases a real state" * (attrs["intermediate"] == "real"))
-        self.switch.label = "Go back to the raw signal" if cleaned else label
-        self.switch.visible = result is self.session.state.result and self.session.access.editable
+        self.traces.show(result, node if f"/{node}" in result.groups else None, fitted_traces(result))

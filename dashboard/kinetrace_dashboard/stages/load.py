@@ -1,6 +1,7 @@
-"""The Load stage: getting traces in."""
+"""The Load stage: getting traces in. Until there are some, it is the first screen."""
 
 import itertools
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,43 +10,41 @@ import panel as pn
 import kinetrace as kt
 from kinetrace.samples import catalogue
 from kinetrace_dashboard.imports import settle_imports
-from kinetrace_dashboard.parts import text
+from kinetrace_dashboard.parts import welcome
+from kinetrace_dashboard.parts.live import Live
 from kinetrace_dashboard.parts.uploads import DropZone
-from kinetrace_dashboard.parts.widgets import button, column, row, styled
+from kinetrace_dashboard.parts.widgets import beside, button, column, row, sidebar, stack, styled
 from kinetrace_dashboard.stages.base import Stage
 from kinetrace_dashboard.workspace import edits
 from kinetrace_dashboard.workspace.jobs import Job
 from kinetrace_dashboard.workspace.state import State
 
 _MOST_LISTED = 2000
-_INVITATION = "Drop your traces here: files, folders or zips, in any common format, or a saved result."
 
 
 class Load(Stage):
     title = "Load"
 
     def build(self) -> list[Any]:
-        self._finding, self.drop, self._loaded = text.pane(), DropZone(self.session), column()
+        actions = self.actions() | {"sample": self.try_sample}
+        self._finding, self._samples, self._loaded = Live(actions, margin=(8, 0)), Live(actions), stack()
+        self.drop = DropZone(self.session)
         self.preparing: Any = None
-        samples = [
-            button(
-                own["title"], partial(self.try_sample, name), own["about"], disabled=not self.session.access.editable
-            )
-            for name, own in catalogue().items()
-        ]
-        invite = text.pane(text.paragraph("Or try a sample:"), sizing_mode=None, align="center")
-        self._sources = row(invite, *samples, *self._server_files())
-        return [self._finding, self.drop, self._sources, self._loaded]
+        self.drop.param.update(stylesheets=[*self.drop.stylesheets, welcome.DROP_ZONE], margin=(12, 12, 0, 12))
+        self._settings, self._on_server = Live(margin=12), self._server_files()
+        self._invitation = Live(height=0)
+        self._side = sidebar(self._invitation, self.drop, self._settings, self._on_server, self._samples)
+        return [self._finding, beside(self._side, self._loaded)]
 
-    def _server_files(self) -> list[Any]:
+    def _server_files(self) -> pn.Column:
         registry = self.session.access.registry
         if registry is None or registry.data_folder is None or not self.session.access.editable:
-            return []
+            return column()
         root = registry.data_folder
         found = itertools.chain.from_iterable(sorted(root.glob("/".join(["[!.]*"] * depth))) for depth in (1, 2, 3))
         names = [path.relative_to(root).as_posix() for path in itertools.islice(found, _MOST_LISTED)]
         self.server_files = styled(
-            pn.widgets.MultiSelect, size=4, label="Files on the server", options=names, width=340
+            pn.widgets.MultiSelect, size=4, label="Files on the server", options=names, sizing_mode="stretch_width"
         )
 
         def work(chosen: list[str], state: State, job: Job) -> State:
@@ -56,24 +55,33 @@ class Load(Stage):
         def read() -> None:
             self.session.act(lambda workspace: workspace.start("read", partial(work, list(self.server_files.value))))
 
-        return [self.server_files, button("Open", read)]
+        return column(row(self.server_files, button("Open", read)))
 
     def try_sample(self, name: str) -> None:
-        self.session.act(lambda workspace: workspace.start("read", partial(edits.read_sample, name=name)))
+        work, label = partial(edits.read_sample, name=name), f"Open the sample “{catalogue()[name]['title']}”"
+        self.session.act(lambda workspace: workspace.start("read", work, label=label))
         if self.session.message is None:
             self.session.after_sample()
 
+    def keys(self) -> Mapping[str, Callable[[], None]]:
+        return {} if self.preparing is None or self.session.state.result is None else self.preparing.browser.keys()
+
     def refresh(self) -> None:
-        state = self.session.state
-        self._loaded.visible = state.result is not None
-        self._sources.visible = state.result is None or state.sample is not None  # never one click from own data
-        if state.result is None:
-            self._finding.object = text.paragraph(_INVITATION, "finding")
+        state, access = self.session.state, self.session.access
+        empty = state.result is None
+        self._loaded.visible = self._settings.visible = not empty
+        self._side.css_classes, self.drop.css_classes = ["alone"] * empty, ["compact"] * (not empty)
+        self._on_server.visible = empty or state.sample is not None  # never one click from own data
+        self._invitation.object = welcome.invitation(compact=not empty)
+        if empty:
+            self._finding.object = welcome.introduction()
+            self._samples.object = welcome.ways_in(access.editable, own_page=access.registry is not None)
             return
         if self.preparing is None:
             settle_imports()
             from kinetrace_dashboard.stages.preparing import Preparing
 
-            self.preparing = Preparing(self.session, self._loaded)
+            self.preparing = Preparing(self.session, self._loaded, self._settings)
         self.preparing.update()
-        self._finding.object = self.preparing.finding
+        self._finding.object = self.preparing.found
+        self._samples.show(state.sample is not None and access.editable and welcome.other_samples())

@@ -1,10 +1,10 @@
 """The stages for force spectroscopy and for tethered beads."""
 
 import json
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
-import panel as pn
 import param
 import xarray as xr
 
@@ -12,8 +12,8 @@ import kinetrace as kt
 from kinetrace.store import dataset_at
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts import text
+from kinetrace_dashboard.parts.live import Markup, check, press, tag
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
-from kinetrace_dashboard.parts.widgets import button, styled
 from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.stages.fit import fitted_traces
 from kinetrace_dashboard.workspace.jobs import Job
@@ -39,12 +39,12 @@ class Posterior(Analysis):
         return kt.sample_posterior(result, state.chosen_states, **settings, progress=job.progress, executor=executor)
 
     def below(self) -> list[Any]:
-        self.browser = TraceBrowser(self.session)
-        return [self.browser.view]
+        self.traces = self.browser = TraceBrowser(self.session)
+        return [self.traces.view]
 
     def also(self, result: xr.DataTree | None, selection: Any) -> None:
         node = None if result is None else f"fit/K{result['posterior'].attrs['states']}"
-        self.browser.show(result, node, fitted_traces(result))
+        self.traces.show(result, node, fitted_traces(result))
 
 
 class Beads(Analysis):
@@ -54,7 +54,7 @@ class Beads(Analysis):
         "genuine ones. A recording named like “bead1_cal” calibrates “bead1”."
     )
     table_titles: ClassVar = {"bead_states": "States of this bead", "bead_rates": "Genuine rates, with 95 % intervals"}
-    shown = 2
+    shown, names_states = 2, False
 
     most = param.Integer(
         10, bounds=(1, 20), label="Most states", doc="Changing it renumbers states, and so ends overrules."
@@ -75,23 +75,32 @@ class Beads(Analysis):
             result = kt.fit_each(result, counts, **options, progress=job.progress)
         return kt.separate_spurious(result, genuine=genuine, least_rms=settings["least_rms"], progress=job.progress)
 
-    def build(self) -> list[Any]:
-        self.browser, parts = TraceBrowser(self.session), super().build()
-        self._results.insert(0, self.browser.view)
-        return parts
+    def actions(self) -> dict[str, Callable[..., None]]:
+        return super().actions() | {"genuine": self._tick, "overrule": self._overrule}
 
     def above(self) -> list[Any]:
-        options = {"width": 260, "disabled": not self.session.access.editable}
-        self.genuine = styled(pn.widgets.MultiChoice, label="Genuine states of this bead", **options)
-        return [
-            self.genuine,
-            button(
-                "Overrule", self._overrule, "Fit again with these as the genuine states.", disabled=options["disabled"]
-            ),
-        ]
+        self.traces = self.browser = TraceBrowser(self.session)
+        self._ticked: tuple[Any, int, set[int]] = (None, -1, set())  # in a result, of a bead: its genuine states
+        return [self.traces.view]
+
+    def controls(self, result: xr.DataTree, selection: int) -> Any:
+        if self._ticked[0] is not result or self._ticked[1] != selection:
+            real = np.flatnonzero(dataset_at(result, "factorial")["genuine"].values[selection]) + 1
+            self._ticked = result, selection, set(real.tolist())
+        locked, colours = not self.session.access.editable, self.session.state.chosen("state_colours")
+        boxes = (
+            check([text.chip(k, colours), f"state {k}"], k in self._ticked[2], ("genuine", k), disabled=locked)
+            for k in range(1, self.states_shown(result, selection) + 1)
+        )
+        again = press("Overrule", "overrule", "wide", "Fit again with these as the genuine states.", disabled=locked)
+        return tag("section", tag("h3", "Genuine states of this bead"), boxes, again)
+
+    def _tick(self, state: int, genuine: bool) -> None:
+        (self._ticked[2].add if genuine else self._ticked[2].discard)(state)
+        self.session.changed()
 
     def _overrule(self) -> None:
-        change = {str(self.session.trace): [int(number) for number in self.genuine.value]}
+        change = {str(self._ticked[1]): sorted(self._ticked[2])}
 
         def work(state: State, job: Job) -> State:
             if state.result is None or not state.has("factorial"):
@@ -102,23 +111,20 @@ class Beads(Analysis):
             settings["genuine"] |= change
             return state.advanced(kt.separate_spurious(state.result, **settings, progress=job.progress))
 
-        self.session.act(lambda workspace: workspace.start(self.step, work))
+        self.session.act(lambda workspace: workspace.start(self.step, work, label="Overrule a bead’s states"))
 
     def selection(self, result: xr.DataTree) -> int:
-        self.browser.show(
+        self.traces.show(
             result, "per_trace/vb", np.flatnonzero(dataset_at(result, "per_trace/vb")["states_fitted"].values)
         )
         return self.session.trace
 
-    def notes(self, result: xr.DataTree, selection: int) -> str:
+    def notes(self, result: xr.DataTree, selection: int) -> Markup:
         found = kt.summary.findings(result)
-        return text.finding(found["factorial"][0], found["per_trace/vb"][1] + found["factorial"][1][:-1])
+        return self.finding(found["factorial"][0], found["per_trace/vb"][1] + found["factorial"][1][:-1])
 
     def states_shown(self, result: xr.DataTree, selection: int) -> int:
-        count = int(dataset_at(result, "per_trace/vb")["states_fitted"][selection])
-        real = np.flatnonzero(dataset_at(result, "factorial")["genuine"].values[selection]) + 1
-        self.genuine.param.update(options=[str(k) for k in range(1, count + 1)], value=[str(k) for k in real])
-        return count
+        return int(dataset_at(result, "per_trace/vb")["states_fitted"][selection])
 
     def figures(self, result: xr.DataTree, selection: int) -> plots.Figures:
         return plots.bead_figures(result, selection)

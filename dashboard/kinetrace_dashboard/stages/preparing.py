@@ -1,21 +1,27 @@
-"""The lower part of the Load stage, which appears with the traces: getting them ready to fit."""
+"""The part of the Load stage that appears with the traces: getting them ready to fit."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import panel as pn
 import param
 import xarray as xr
 
 import kinetrace as kt
 from kinetrace_dashboard import plots
-from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.canvas import Gallery
+from kinetrace_dashboard.parts.curation import prepare_again
+from kinetrace_dashboard.parts.form import Seconds
+from kinetrace_dashboard.parts.live import Live, fold, press, tag
+from kinetrace_dashboard.parts.naming import Naming
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
-from kinetrace_dashboard.parts.widgets import Fold, button, row
+from kinetrace_dashboard.parts.widgets import Fold, card
 from kinetrace_dashboard.stages.base import Stage
-from kinetrace_dashboard.stages.load_tables import Reading, TraceTable
+from kinetrace_dashboard.stages.load_tables import Reading
 from kinetrace_dashboard.workspace import edits
-from kinetrace_dashboard.workspace.state import State, same_step
+from kinetrace_dashboard.workspace.state import same_step
+from kinetrace_dashboard.workspace.visit import Session
 
 # Settings that `prepare` takes in pairs, with each half's place.
 _HALVES = {
@@ -28,11 +34,13 @@ _APPLIES = {
     "any": ("frame_time", "min_frames"),
     "fret": ("bleaching", "wild", "min_snr", "gamma", "leakage", "direct_excitation"),
     "force": ("subsample", "wild", "min_snr"),
+    "intensity": ("bleaching", "wild", "min_snr"),
     "tpm": ("drift_cutoff", "block"),
     "donor": ("dark", "donor_background", "acceptor_background", "max_correlation", "max_bleach_steps"),
     "acceptor_direct": ("least_stoichiometry", "most_stoichiometry"),
 }
-_SHOWN = ("frame_time", "bleaching", "subsample", "drift_cutoff", "block", "min_frames")
+_SHOWN = ("frame_time", "bleaching", "subsample", "drift_cutoff", "block")
+_CORRECTIONS = ("donor_background", "acceptor_background", "leakage", "gamma", "direct_excitation")
 
 
 def _optional(label: str, doc: str, bounds: tuple = (None, None)) -> Any:
@@ -44,7 +52,13 @@ class Preparing(Stage):
 
     title = "Load"
 
-    frame_time = _optional("Frame time (s)", "Seconds per frame. It replaces what the files say.", (1e-9, None))
+    frame_time = Seconds(
+        None,
+        bounds=(1e-9, None),
+        allow_None=True,
+        label="Frame time (s)",
+        doc="Such as 0.05, 1/30 or 50 ms. It replaces what the files say.",
+    )
     bleaching = param.Boolean(True, label="Crop at bleaching", doc="End each trace where its first dye bleaches.")
     subsample = param.Integer(1, bounds=(1, None), label="Use every nth frame", doc="See the autocorrelation plot.")
     drift_cutoff = _optional("Drift filter (Hz)", "Slower motion is taken as drift and removed.", (0, None))
@@ -63,30 +77,29 @@ class Preparing(Stage):
     least_stoichiometry = _optional("Least stoichiometry", "Acceptor-only molecules lie near 0.")
     most_stoichiometry = _optional("Most stoichiometry", "Donor-only molecules lie near 1.")
 
-    def edit(self, changes: dict[str, Any]) -> None:
-        work = partial(edits.prepared, changes=changes)
-        self.session.act(lambda workspace: workspace.start("prepare", work, queue=True))
+    def __init__(self, session: Session, view: pn.Column, sidebar: Live) -> None:
+        super().__init__(session, view)
+        self._sidebar = sidebar
 
-    def reread(self, changes: dict[str, Any]) -> None:
+    def edit(self, changes: dict[str, Any], label: str = "Edit the traces") -> None:
+        prepare_again(self.session, changes, label)
+
+    def reread(self, changes: dict[str, Any], label: str = "Read the files again") -> None:
         work = partial(edits.read_again, changes=changes)
-        self.session.act(lambda workspace: workspace.start("read", work, queue=True))
+        self.session.act(lambda workspace: workspace.start("read", work, queue=True, label=label))
 
     def push(self, name: str, value: Any) -> None:
+        label = f"Change “{self.param[name].label}”"
         if name == "frame_time":
-            self.reread({name: value})
+            self.reread({name: value}, label)
         elif name.endswith("background"):
-            self.edit({"background": [self.donor_background, self.acceptor_background]})
+            self.edit({"background": [self.donor_background, self.acceptor_background]}, label)
         elif name in _HALVES:
             low, high = self.least_stoichiometry, self.most_stoichiometry
-            self.edit(
-                {
-                    "stoichiometry": None
-                    if low is high is None
-                    else [-1 if low is None else low, 2 if high is None else high]
-                }
-            )
+            limits = [-1 if low is None else low, 2 if high is None else high]
+            self.edit({"stoichiometry": None if low is high is None else limits}, label)
         else:
-            self.edit({name: value})
+            self.edit({name: value}, label)
 
     def pull(self) -> None:
         state = self.session.state
@@ -97,47 +110,52 @@ class Preparing(Stage):
         known["frame_time"] = time if time > 0 else None
         self.param.update({name: known.get(name, type(self).param[name].default) for name in self.settings})
 
+    def actions(self) -> dict[str, Callable[..., None]]:
+        start_over = {"start over": lambda: self.session.act(lambda workspace: workspace.start_over())}
+        return super().actions() | self.browser.curation.actions() | self.naming.actions() | start_over
+
     def build(self) -> list[Any]:
         session = self.session
-        self.finding, self.gallery, self.browser = "", Gallery(session, "traces"), TraceBrowser(session, self.edit)
+        self.browser, self.gallery = TraceBrowser(session, curating=True), Gallery(session, "traces")
+        self.naming, self.reading, self.found = Naming(session), Reading(session, self.reread), ""
         self._drawn: xr.DataTree | None = None
-        self.table, self.reading = TraceTable(session, self.edit), Reading(session, self.reread)
-        more = Fold("Corrections and filters", self._folded)
+        self._sidebar.actions = self.actions()
         files = Fold("How the files were read", self.reading.contents)
-        clear = button("Start over", self._start_over, "Dropped files are otherwise added to these.", look="quiet")
-        clear.visible = session.access.editable
-        controls = row(*map(self.widget, _SHOWN), more.handle, files.handle, clear)
-        return [controls, more.body, files.body, self.browser.view, self.gallery.view, self.table.view]
-
-    def _folded(self) -> list[Any]:
-        made = row(*(self.widget(name) for name in self.settings if name not in _SHOWN))
-        self._hide_unusable()
-        return [made]
-
-    def _start_over(self) -> None:
-        self.session.act(lambda workspace: workspace.change(State.emptied))
-
-    def _hide_unusable(self) -> None:
-        state = self.session.state
-        has = {"any", state.kind, *(() if state.traces is None else state.traces.data_vars)}
-        usable = {name for need, names in _APPLIES.items() if need in has for name in names}
-        for name, widget in self.widgets.items():
-            widget.visible = name in usable
+        return [self.browser.view, card(files.view), card(self.gallery.view)]
 
     def refresh(self) -> None:
         result = self.session.state.result
         self.browser.show(result)
-        if result is None or same_step(result, self._drawn, "traces"):
+        if result is None:
+            return
+        self._show_settings()
+        if same_step(result, self._drawn, "traces"):
             return
         self._drawn, figures = result, {"histogram": plots.signal_histogram(result)}
         finding, notes = kt.summary.findings(result, "traces")["traces"]
         if self.session.state.kind == "force" and result["traces"]["used"].any():
             found = kt.summary.autocorrelation(result)
             figures["autocorrelation"] = plots.autocorrelation(found)
-            notes += [found.attrs["finding"]] * (found.attrs["suggested"] > self.subsample)
-        self._hide_unusable()
-        self.finding = text.finding(finding, notes)
+            notes += [found.attrs["finding"]] * (found.attrs["suggested"] > result["traces"].attrs.get("stride", 1))
+        self.found = self.finding(finding, notes)
         self.gallery.show(figures)
-        tables = kt.summary.tables_of(result, "traces")
-        self.table.show(tables["traces"])
-        self.reading.show(tables["files"])
+        self.reading.show(kt.summary.tables_of(result, "traces")["files"])
+
+    def _show_settings(self) -> None:
+        state = self.session.state
+        has = {"any", state.kind, *(() if state.traces is None else state.traces.data_vars)}
+        usable = [name for name in self.settings if any(name in _APPLIES.get(str(need), ()) for need in has)]
+        corrections = [name for name in usable if name in _CORRECTIONS]
+        filters = [name for name in usable if name not in (*_SHOWN, *_CORRECTIONS)]
+        tip = "Empties this workspace, which Undo takes back. Dropped files are otherwise added to these."
+        self._sidebar.show(
+            self.fields(name for name in usable if name in _SHOWN),
+            tag("section", self.browser.curation.tally()),
+            tag(
+                "section",
+                tag("div", corrections and fold("Corrections", self.fields(corrections))),
+                fold("Filters", self.fields(filters)),
+                fold(f"Conditions ({len(self.naming.counts())})", self.naming.conditions()),
+            ),
+            self.session.access.editable and press("Start over", "start over", "wide", tip),
+        )

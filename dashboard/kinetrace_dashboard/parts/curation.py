@@ -1,0 +1,168 @@
+"""Keeping, rejecting and cropping by hand, and the tally of what was rejected and why."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from kinetrace.store import dataset_at
+from kinetrace.traces import condition_order
+from kinetrace.words import plural
+from kinetrace_dashboard.parts.live import Markup, joined, press, tag
+from kinetrace_dashboard.workspace import edits
+from kinetrace_dashboard.workspace.visit import Session
+
+_BY_HAND = {
+    "kept": "Kept by hand, whatever the filters say",
+    "rejected": "Rejected by hand",
+    "cropped": "Cropped by hand",
+    "relabelled": "Given another condition by hand",
+}
+
+
+def prepare_again(session: Session, changes: Mapping[str, Any], label: str) -> None:
+    """`changes` are to the arguments of `kinetrace.prepare`, and `label` says what Undo would take back."""
+    work = partial(edits.prepared, changes=changes)
+    session.act(lambda workspace: workspace.start("prepare", work, queue=True, label=label))
+
+
+class Curation:
+    """The choices about the traces of a result. Where that is out of date, they are those of the present traces."""
+
+    def __init__(self, session: Session, wanted: bool) -> None:
+        self.session, self.wanted = session, wanted and session.access.editable
+        self.result: Any = None
+        self.editable = False
+        self.version: Any = None  # changes with the traces, though not with a choice about one of them
+        self.touched: NDArray = np.zeros(0, bool)  # by trace: edited here, since the list was last narrowed
+        self._pending: dict[int, bool] = {}  # shown at once, while the traces are being prepared again
+        self._undecided: dict[int, bool] = {}  # what the filters said of a trace, before it was clicked
+
+    def follow(self, shown: xr.DataTree) -> None:
+        idle = self.session.workspace.job is None  # asked first, since a job's end changes the state
+        present = self.session.state.result
+        same = present is not None and (present is shown or _same_molecules(present, shown))
+        result, self.editable = present if same and present is not None else shown, same and self.wanted
+        if idle:
+            self._pending.clear()
+        if result is self.result:
+            return
+        self.result, self.traces = result, dataset_at(result, "traces")
+        settings = json.loads(self.traces.attrs.get("prepare_settings", "{}"))
+        self.manual = {name: {int(i): v for i, v in settings.pop(name, {}).items()} for name in ("keep", "crops")}
+        self.included = list(settings.get("include") or ())
+        self.conditions = condition_order(self.traces)
+        self.classes = Counter(filter(None, np.asarray(self.traces.get("rejection_class", ())).tolist()))
+        version = settings, self.traces.attrs.get("load_settings"), self.traces["length"].values.tobytes()
+        if version != self.version:
+            self.version, self.touched = version, np.zeros(self.traces.sizes["trace"], bool)
+            self._undecided.clear()
+
+    def kept(self, index: int) -> bool:
+        return self._pending.get(index, bool(self.traces["keep"].values[index]))
+
+    def by_hand(self, index: int) -> bool:
+        return index in self._pending or index in self.manual["keep"]
+
+    def verdict(self, index: int) -> str:
+        """Such as "kept", "rejected by hand" or "rejected: two molecules"."""
+        if self.by_hand(index):
+            return "kept by hand" if self.kept(index) else "rejected by hand"
+        if self.kept(index):
+            return "kept"
+        return f"rejected: {self.traces['rejected'].values[index]}" if "rejected" in self.traces else "rejected"
+
+    def keep(self, index: int, kept: bool) -> None:
+        if self.editable:
+            self._pending[index] = kept
+            self._edit(index, "Keep" if kept else "Reject", keep=kept)
+
+    def toggle(self, index: int) -> None:
+        """A second click takes the first one back, and so leaves the trace to the filters again."""
+        if self.editable and index in self._undecided and self._undecided[index] != self.kept(index):
+            self._pending[index] = self._undecided[index]
+            self._edit(index, "Keep" if self._pending[index] else "Reject", keep=None)
+        elif self.editable:
+            before = {} if self.by_hand(index) else {index: self.kept(index)}
+            self.keep(index, not self.kept(index))
+            self._undecided |= before
+
+    def crop(self, index: int, start: int, stop: int) -> None:
+        self._edit(index, "Crop", crops=[start, stop])
+
+    def reset(self, index: int) -> None:
+        self._edit(index, "Reset", keep=None, crops=None)
+
+    def relabel(self, indices: list[int], condition: str) -> None:
+        if self.editable:
+            changes = {"conditions": dict.fromkeys(indices, condition.strip() or None)}
+            prepare_again(self.session, changes, f"Set the condition of {plural(len(indices), 'trace')}")
+
+    def overruled_by(self, indices: list[int], kept: bool) -> list[int]:
+        """Those that keeping or rejecting all would change. It leaves alone what was chosen by hand."""
+        others = np.asarray(indices, int)[self.traces["keep"].values[indices] != kept]
+        return [index for index in others.tolist() if not self.by_hand(index)]
+
+    def keep_all(self, indices: list[int], kept: bool) -> None:
+        if self.editable and (changed := self.overruled_by(indices, kept)):
+            label = f"{'Keep' if kept else 'Reject'} {plural(len(changed), 'trace')}"
+            prepare_again(self.session, {"keep": dict.fromkeys(changed, kept)}, label)
+
+    def _edit(self, index: int, verb: str, **values: Any) -> None:
+        if self.editable:
+            self.touched[index] = True
+            self._undecided.pop(index, None)
+            changes = {name: {index: value} for name, value in values.items()}
+            prepare_again(self.session, changes, f"{verb} trace {index + 1}")
+
+    def actions(self) -> dict[str, Callable[..., None]]:
+        """For the buttons of `tally`."""
+        return {"include": self._include, "clear": self._clear}
+
+    def _include(self, name: str, wanted: bool) -> None:
+        def work(state: Any, job: Any) -> Any:
+            others = [own for own in state.settings_of("prepare").get("include") or () if own != name]
+            return edits.prepared(state, job, {"include": others + [name] * wanted})
+
+        label = f"{'Bring back' if wanted else 'Reject'} spots with {name}"
+        self.session.act(lambda workspace: workspace.start("prepare", work, queue=True, label=label))
+
+    def _clear(self, which: str) -> None:
+        work, label = partial(edits.cleared, which=[which]), f"Clear what was {which} by hand"
+        self.session.act(lambda workspace: workspace.start("prepare", work, queue=True, label=label))
+
+    def tally(self, classes: bool = True) -> Markup:
+        """How many traces are kept, the classes that are rejected, and the choices made by hand."""
+        keep, rows, manual = self.traces["keep"].values, [], edits.manual_counts(self.session.state)
+        for name, count in self.classes.most_common() if classes else ():
+            back = name in self.included
+            button = press("Reject" if back else "Bring back", ("include", name, not back), "small")
+            rows.append(self._row(count, name + ", in use" * back, button))
+        if classes and "rejected" in self.traces:
+            sorted_out = np.asarray(self.traces.get("rejection_class", np.full(len(keep), "")))
+            others = ~keep & np.isin(sorted_out, ["", *self.included])
+            others[list(self.manual["keep"])] = False
+            tip = "Too short, or beyond a filter. Each trace gives its reason."
+            rows += [self._row(others.sum(), "otherwise rejected", None, tip)] * bool(others.any())
+        for which, tip in _BY_HAND.items():
+            if manual[which] and self.result is self.session.state.result:
+                button = press("Clear", ("clear", which), "small", aria_label=f"Clear {which} by hand")
+                rows.append(self._row(manual[which], f"{which} by hand", button, tip))
+        share = tag("div.meter", tag("i", style=f"width: {100 * keep.mean():.1f}%"))
+        return joined([tag("h3", f"{keep.sum():,} of {plural(len(keep), 'trace')} kept"), share, rows])
+
+    def _row(self, count: int, words: str, button: Markup | None, tip: str | None = None) -> Markup:
+        return tag(
+            "div.count", tag("span.grow", tag("b", f"{count:,}"), f" {words}"), self.editable and button, title=tip
+        )
+
+
+def _same_molecules(a: xr.DataTree, b: xr.DataTree) -> bool:
+    first, second = (tree["traces"].variables for tree in (a, b))  # type: ignore[union-attr]
+    names = [name for name in ("length", "name", "source") if name in first and name in second]
+    return all(np.array_equal(first[name].values, second[name].values) for name in names)
