@@ -163,6 +163,8 @@ class Curation:
 
 
 def _same_molecules(a: xr.DataTree, b: xr.DataTree) -> bool:
-    first, second = (tree["traces"].variables for tree in (a, b))  # type: ignore[union-attr]
-    names = [name for name in ("length", "name", "source") if name in first and name in second]
-    return all(np.array_equal(first[name].values, second[name].values) for name in names)
+    """Their values are compared too, at some frames, since two files can have alike names and lengths."""
+    first, second = (tree.children["traces"].variables for tree in (a, b))
+    values = [own.get("raw_signal", own["signal"]).values for own in (first, second)]
+    alike = all(np.array_equal(first[name].values, second[name].values) for name in ("length", "name"))
+    return alike and np.array_equal(*(own[:: len(own) // 10_000 + 1] for own in values), equal_nan=True)  # type: ignore

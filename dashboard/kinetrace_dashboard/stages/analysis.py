@@ -98,8 +98,8 @@ class Analysis(Stage):
         found = kt.summary.findings(result, self.step)
         return tag("div", (self.finding(*own) for own in found.values()))
 
-    def so_far(self, finished: xr.DataTree) -> str:
-        """What a running step has finished, for the steps that report that."""
+    def so_far(self, finished: xr.DataTree) -> tuple[str, Markup]:
+        """What a running step has finished, in a sentence and in full, for the steps that report that."""
         raise NotImplementedError
 
     def states_shown(self, result: xr.DataTree, selection: Any) -> int:
@@ -172,8 +172,9 @@ class Analysis(Stage):
         if finished is not None:
             # In words alone: plots of each part would take the time of the step, and of other people's clicks.
             if self._drawn[1] is not finished:
-                self._drawn, self._finding.object = (None, finished, None), text.paragraph("Running…", "finding")
-                self._empty.show(tag("div.waiting", Markup(self.so_far(finished))))
+                self._drawn, (sentence, details) = (None, finished, None), self.so_far(finished)
+                self._finding.object = text.paragraph(sentence, "finding")
+                self._empty.show(tag("div.waiting", details))
         elif result is None:
             self._finding.object, self._drawn = text.paragraph(self.invitation, "finding"), (None, None, None)
             self._empty.show(

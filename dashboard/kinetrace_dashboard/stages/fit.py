@@ -14,7 +14,7 @@ from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.canvas import Gallery
 from kinetrace_dashboard.parts.fit_comparison import FitComparison
-from kinetrace_dashboard.parts.live import press, tag
+from kinetrace_dashboard.parts.live import Markup, press, tag
 from kinetrace_dashboard.parts.picker import Picker
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.parts.widgets import Fold, main_and_aside
@@ -120,11 +120,11 @@ class Fit(Analysis):
     def figures(self, result: xr.DataTree, selection: int) -> plots.Figures:
         return plots.fit_figures(result, selection)
 
-    def so_far(self, finished: xr.DataTree) -> str:
+    def so_far(self, finished: xr.DataTree) -> tuple[str, Markup]:
         latest = int(dataset_at(finished, "fit")["n_states"][-1])
         found = kt.summary.tables_of(finished, "fit", latest)
-        tables = {"Finished so far": found["evidence"], f"The fit with {plural(latest, 'state')}": found["states"]}
-        return text.tables(tables)
+        tables = text.tables({"Finished so far": found["evidence"], "The latest": found["states"]})
+        return f"Fitting… The fit with {plural(latest, 'state')} is done.", tables
 
     def states_shown(self, result: xr.DataTree, selection: int) -> int:
         return selection
