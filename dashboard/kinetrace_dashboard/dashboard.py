@@ -7,8 +7,8 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import as_result
-from kinetrace_dashboard.delivery import mend_write_queue
-from kinetrace_dashboard.parts.frame import Keys, Root, TabBar
+from kinetrace_dashboard.panel_private import Root, mend_write_queue
+from kinetrace_dashboard.parts.frame import Keys, TabBar
 from kinetrace_dashboard.parts.status import Status
 from kinetrace_dashboard.parts.theme import themed
 from kinetrace_dashboard.parts.toolbar import Toolbar
@@ -101,7 +101,7 @@ class Dashboard(pn.viewable.Viewer):
         self._toolbar.update(self._due())
         state, job, tabs = self._session.state, self._session.workspace.job, self._tabs
         shown = {title: tab for title, tab in TABS.items() if tab.shown(state)}
-        tabs.tabs = [[title, *tab.mark(state, job and job.step)] for title, tab in shown.items()]
+        tabs.tabs = [[title, *tab.mark(state, None if job is None else job.step)] for title, tab in shown.items()]
         if tabs.active not in shown:
             tabs.active = "Load"
         for title, place in self._places.items():

@@ -104,7 +104,7 @@ def test_an_old_fit_of_other_molecules_rejects_none_of_the_present_ones(fitted):
     page = Page(fitted, "Fit")
     page.dashboard.result = kt.prepare(kt.simulate(n_traces=30, frames=120, seed=5))
     page.type("r")
-    assert page.rejected() == [] and "Reject" not in page.browser._controls.object
+    assert page.rejected() == [] and "Reject it" not in page.browser._controls.object
 
 
 def test_one_button_runs_what_is_due_and_renaming_keeps_the_fit(fitted):

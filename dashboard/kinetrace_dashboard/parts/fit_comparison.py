@@ -44,7 +44,7 @@ class FitComparison:
             tag("div.line", tag("h3.grow", "This fit beside the earlier one"), swap, press("Close", "close")),
             tag("div.scroll", tag("table", tag("tr", (tag("th", name) for name in table.columns)), rows)),
         )
-        titled = zip(("Earlier fit", "Present fit"), self._shown, strict=True)
+        titled: Any = zip(("Earlier fit", "Present fit"), self._shown, strict=True)
         self.gallery.show(
             {
                 title.lower().replace(" ", "_"): plots.fit_figures(own)["histogram"].opts(title=title, clone=True)

@@ -41,7 +41,7 @@ def setting(parameter: Any, value: Any, disabled: bool) -> Markup:
     if isinstance(parameter, Seconds):
         options["placeholder"] = "0.05, 1/30 or 50 ms"
     elif isinstance(parameter, param.Integer) and not parameter.allow_None:
-        options |= {"type": "number", "min": parameter.bounds[0], "max": parameter.bounds[1]}
+        options |= {"type": "number", **dict(zip(("min", "max"), parameter.bounds or (), strict=False))}
     made = field(
         label, f"{value:.8g}" if isinstance(value, float) else "" if value is None else value, do, tip, **options
     )
@@ -53,7 +53,7 @@ def entered(parameter: param.Parameter, value: Any) -> Any:
     if isinstance(parameter, Seconds):
         return typed_seconds(value)
     if isinstance(parameter, Automatic) and value.strip().lower() in ("", "auto"):
-        return "auto" if value.strip() else parameter.owner.__class__.param[parameter.name].default  # type: ignore
+        return "auto" if value.strip() else parameter.default
     if isinstance(parameter, param.Number):
         return typed_number(value, int if isinstance(parameter, param.Integer) else float)
     return value
@@ -65,14 +65,10 @@ def expected(parameter: Any) -> str:
         return "a time such as 0.05, 1/30 or 50 ms"
     if not isinstance(parameter, param.Number):
         return "one of its choices"
-    low, high = (None if end is None else f"{round(end, 6):g}" for end in parameter.bounds or (None, None))
+    low, high = parameter.bounds or (None, None)
     words = "a whole number" if isinstance(parameter, param.Integer) else "a number"
-    if low is not None:
-        words += (
-            f" from {low} to {high}"
-            if high
-            else f" above {low}"
-            if float(low) < parameter.bounds[0]
-            else f" from {low} up"
-        )
+    if low is not None and high is not None:
+        words += f" from {low:g} to {high:g}"
+    elif low is not None:
+        words += " above 0" if 0 < low < 0.01 else f" from {low:g} up"
     return words + ", or “auto”" * isinstance(parameter, Automatic)

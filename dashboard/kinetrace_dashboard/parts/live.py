@@ -44,7 +44,7 @@ class Live(Component):
         super().__init__(**{"sizing_mode": "stretch_width", "margin": 0} | params)
         self.actions = dict(actions or {})
 
-    def show(self, *children: Any) -> None:
+    def show(self, *children: Any) -> None:  # type: ignore[override]  # Panel's would start a server
         self.object = joined(children)
 
     def _handle_msg(self, message: Any) -> None:

@@ -18,7 +18,7 @@ _WEIGHTS = {"wrong": "Warning", "decide": "Your decision", "record": None}
 
 
 def pane(html: str = "", **options: Any) -> Live:
-    return Live(object=html, **{"margin": (2, 10)} | options)
+    return Live(None, object=html, **{"margin": (2, 10)} | options)
 
 
 def paragraph(text: str | None, kind: str = "hint") -> Markup:

@@ -55,7 +55,7 @@ class TraceBrowser:
             "open": self._open,
             "keep": self.keep,
             "reset": self.reset,
-            "toggle": lambda index: (self.go(index), curation.toggle(index))[-1],
+            "toggle": self._toggle,
             "tick": curation.keep,
             "sort": self._from_the_top(listing.sort),
             "only": self._from_the_top(listing.restrict),
@@ -109,6 +109,10 @@ class TraceBrowser:
     def _move_to(self, place: int) -> None:
         if 0 <= place < len(self.listing.indices):
             self.go(int(self.listing.indices[place]))
+
+    def _toggle(self, index: int) -> None:
+        self.go(index)
+        self.curation.toggle(index)
 
     def _open(self, index: int) -> None:
         self.mode = "one"

@@ -21,7 +21,7 @@ def _of_kind(*kinds: str) -> Callable[[State], bool]:
 
 
 def has_conditions(state: State) -> bool:
-    return state.traces is not None and bool(((labels := state.traces["condition"].values) != labels[0]).any())
+    return state.traces is not None and len(set(state.traces.variables["condition"].values)) > 1
 
 
 class Tab(NamedTuple):

@@ -84,7 +84,7 @@ class Fit(Analysis):
         return [*super().build(), self.fold.view]
 
     def actions(self) -> dict[str, Callable[..., None]]:
-        own = {"show": self.picker.pick, "use": self.use_states, "compare": self.comparison.toggle}
+        own: dict[str, Any] = {"show": self.picker.pick, "use": self.use_states, "compare": self.comparison.toggle}
         return super().actions() | self.traces.curation.actions() | own
 
     def above(self) -> list[Any]:
