@@ -14,7 +14,7 @@ from kinetrace_dashboard.parts.caption import Caption
 from kinetrace_dashboard.parts.drawing import Drawing
 from kinetrace_dashboard.parts.figure_form import FigureForm
 from kinetrace_dashboard.parts.theme import themed
-from kinetrace_dashboard.plots.adjusting import settings_for, zoomed
+from kinetrace_dashboard.plots.adjusting import Choices, settings_for, zoomed
 from kinetrace_dashboard.plots.contents import legend_of, palette_of
 from kinetrace_dashboard.plots.printing import as_file
 from kinetrace_dashboard.workspace.visit import Session
@@ -24,14 +24,14 @@ _GRID = """
 .scroll-button { display: none }
 """
 _ENLARGED = themed("""
-:host(.enlarged) { position: fixed; inset: 0; z-index: 900; width: auto !important; height: auto !important;
-  max-width: none; margin: 0 !important; padding: 20px 24px; box-sizing: border-box; overflow: auto;
+:host(.enlarged) { position: fixed; inset: 0; width: auto !important; height: auto !important;
+  max-width: none; border: none; color: inherit;
+  margin: 0 !important; padding: 20px 24px; box-sizing: border-box; overflow: auto;
   background: var(--paper, Canvas); display: grid; grid-template: auto 1fr / minmax(0, 1fr) 300px; gap: 10px 24px }
 :host(.enlarged) > .settings { grid-area: 1 / 2 / 3 / 3; max-height: calc(100vh - 40px); overflow: auto }
 .scroll-button { display: none }
 """)
 _BESIDE_PLOT = (380, 110)  # pixels of the window's width and height that an enlarged plot leaves
-Choices = Mapping[str, Mapping[str, Any]]
 
 
 class Canvas:
@@ -109,8 +109,7 @@ class Canvas:
             self._drawing.refill(self.plot, not keep_view)
             pn.io.push_notebook(self._pane)
         else:
-            views = self._drawing.zoom() if keep_view and self._drawing is not None else []
-            self._drawing = drawing = Drawing(self.plot, self._equip, views)
+            self._drawing = drawing = Drawing(self.plot, self._equip, self._drawing if keep_view else None)
             drawing.main.on_event(events.RangesUpdate, lambda event: self._print())
             self._resize()
             self._pane.object = drawing.model
@@ -178,7 +177,7 @@ class Canvas:
         changed = {name: value for name, value in (kept | changes).items() if value is not None}
         if changed != kept:
             changed.pop("source", None)
-            source = {"source": self._plain.source} if changed and hasattr(self._plain, "source") else {}
+            source = {"source": self._plain.source} if changed and getattr(self._plain, "source", None) else {}
             self._choose("figures", {self.key: changed | source or None}, "Change a figure")
 
     def reset(self) -> None:

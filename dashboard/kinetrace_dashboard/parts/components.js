@@ -149,6 +149,10 @@ function Caption({model}) {
     toggle.title = model.enlarged ? "Back to the page (Esc)" : "Enlarge, and set bins, limits, title, colours and size"
     footer.className = model.enlarged ? "enlarged" : ""
     listen(model.enlarged)
+    // As a popover it stands above all else, and is not faded with the out-of-date results that it belongs to.
+    const whole = footer.getRootNode().host?.getRootNode().host
+    if (whole) whole.popover = model.enlarged ? "manual" : null
+    if (model.enlarged) whole?.showPopover()
     if (!model.enlarged && scrolled !== null) setTimeout(top => scrollTo({top}), 100, scrolled)
     if (!model.enlarged) scrolled = null
   })

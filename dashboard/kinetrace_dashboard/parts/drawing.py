@@ -13,13 +13,14 @@ from kinetrace_dashboard.plots.contents import grid_of, panels_of
 
 View = Mapping[str, tuple[float, float]]  # `xlim` and `ylim`, where they differ from the plot's own
 _LEFT_BORDER = 68  # pixels; the same for panels above each other, whatever their labels take
+_ENDS = ("start", "end", "reset_start", "reset_end")
 _BESIDE_SQUARE = 150  # for its axis and its colour bar
 
 
 class Drawing:
-    """`equip` is called with each figure that has the x axis. `views` are to be kept from an earlier drawing."""
+    """`equip` is called with each figure that has the x axis. The zoom of an `earlier` drawing is kept."""
 
-    def __init__(self, plot: Any, equip: Callable[[Any], None] | None = None, views: Sequence[View] = ()) -> None:
+    def __init__(self, plot: Any, equip: Callable[[Any], None] | None = None, earlier: "Drawing | None" = None) -> None:
         self._shape = _shapes(plot)
         self._rows = [[panel and empty_figure(panel) for panel in row] for row in grid_of(plot)]
         self.figures = [figure for row in self._rows for figure in row if figure is not None]
@@ -31,9 +32,10 @@ class Drawing:
         self.refill(plot)
         for row in self._rows if equip is not None else ():
             equip(row[0])  # type: ignore[misc]
-        for figure, view in zip(self.figures, views, strict=False):
-            for name, (start, end) in view.items():
-                getattr(figure, f"{name[0]}_range").update(start=start, end=end)
+        if earlier is not None and len(earlier.figures) == len(self.figures):
+            for figure, old, view in zip(self.figures, earlier.figures, earlier.zoom(), strict=True):
+                for name in (f"{limits[0]}_range" for limits in view):
+                    getattr(figure, name).update(**{end: getattr(getattr(old, name), end) for end in _ENDS})
         # Within a Pane a figure is laid out by itself. Otherwise any change on the page would measure every plot.
         widths = [options_of(panel).get("width") for panel in grid_of(plot)[-1]]
         columns = " ".join("minmax(0, 1fr)" if width is None else f"{width}px" for width in widths)

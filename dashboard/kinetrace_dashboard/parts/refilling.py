@@ -29,7 +29,20 @@ def shape_of(plot: hv.Overlay) -> object:
     if not can_refill(plot):
         return object()
     options = {name: type(value) if name in _REFILLED else value for name, value in options_of(plot).items()}
-    return [(type(element), element.id) for element in elements_of(plot)], options, bool(title_of(plot))
+    return [_look(element) for element in elements_of(plot)], options, bool(title_of(plot))
+
+
+def _look(element: Any) -> tuple:
+    style = {name: value for name, value in options_of(element, "style").items() if not name.endswith("alpha")}
+    return type(element), style, options_of(element).get("cnorm"), options_of(element).get("colorbar")
+
+
+def _opacities(element: Any) -> dict[str, float]:
+    """They follow how dense the data is, so they are refilled with it."""
+    style = options_of(element, "style")
+    if "alpha" in style:
+        return {"line_alpha" if isinstance(element, hv.Path) else "fill_alpha": style["alpha"]}
+    return {name: value for name, value in style.items() if name.endswith("alpha")}
 
 
 def empty_figure(plot: hv.Overlay) -> Any:
@@ -96,10 +109,9 @@ def _dress(axis: Any, place: object, ticks: list | int, log: bool | None) -> Non
 def _glyph(element: Any) -> Any:
     style = options_of(element, "style")
     if isinstance(element, hv.Polygons):
-        look = {name: style[name] for name in ("fill_alpha", "line_alpha")}
-        return glyphs.Patches(xs="x", ys="y", fill_color="colour", line_color="colour", **look)
+        return glyphs.Patches(xs="x", ys="y", fill_color="colour", line_color="colour")
     if isinstance(element, hv.Path):
-        look = {"line_width": style["line_width"], "line_dash": style["line_dash"], "line_alpha": style["alpha"]}
+        look = {"line_width": style["line_width"], "line_dash": style["line_dash"]}
         return glyphs.MultiLine(xs="x", ys="y", line_color="colour", line_join="bevel", **look)
     if isinstance(element, hv.Segments):
         return glyphs.Segment(x0="x", y0="y", x1="x1", y1="y1", line_color="colour", line_width=style["line_width"])
@@ -112,7 +124,7 @@ def _glyph(element: Any) -> Any:
         colours = scale(palette=palette, nan_color=(0, 0, 0, 0))
         return glyphs.Image(image="image", x="x", y="y", dw="width", dh="height", color_mapper=colours)
     look = {name: style[name] for name in ("size", "marker", "line_width")}
-    return glyphs.Scatter(x="x", y="y", fill_color="colour", line_color="colour", fill_alpha=style["alpha"], **look)
+    return glyphs.Scatter(x="x", y="y", fill_color="colour", line_color="colour", **look)
 
 
 def _source(element: Any) -> dict[str, Any]:
@@ -133,6 +145,7 @@ def refill(figure: Any, plot: hv.Overlay, move: str = "xy") -> None:
         for renderer, element in zip(figure.renderers, elements_of(plot), strict=True):
             if not _same(renderer.data_source.data, data := _source(element)):
                 renderer.data_source.data = data
+            renderer.glyph.update(**_opacities(element))
             if isinstance(element, hv.Image):
                 _rescale(figure, renderer.glyph.color_mapper, *element.vdims[0].range)
     spans = (("x", figure.xaxis[0], figure.x_range), ("y", figure.yaxis[0], figure.y_range))

@@ -1,13 +1,18 @@
 """Pure functions from a result to HoloViews plots. Those named `…_figures` return several, by name."""
 
+from collections.abc import Callable
+from typing import Any
+
 import xarray as xr
 
+import kinetrace as kt
 from kinetrace_dashboard.plots.adjusting import adjusted
 from kinetrace_dashboard.plots.contents import numbers
 from kinetrace_dashboard.plots.groups import conditions_figures, subpopulations_figures
 from kinetrace_dashboard.plots.kinetics import blur_figures, rates_figures, scheme, survival
 from kinetrace_dashboard.plots.marks import Figures
 from kinetrace_dashboard.plots.mechanics import bead_figures, bead_plane, posterior_figures
+from kinetrace_dashboard.plots.over_time import population_contour, rastergram, synchronised_histogram, time_figures
 from kinetrace_dashboard.plots.printing import as_image, save
 from kinetrace_dashboard.plots.states import (
     autocorrelation,
@@ -35,7 +40,9 @@ __all__ = [
     "numbers",
     "own_levels",
     "per_trace_figures",
+    "population_contour",
     "posterior_figures",
+    "rastergram",
     "rates_figures",
     "save",
     "scheme",
@@ -43,20 +50,52 @@ __all__ = [
     "state_histogram",
     "subpopulations_figures",
     "survival",
+    "synchronised_histogram",
+    "time_figures",
     "trace_figure",
     "trace_figures",
     "transition_density",
 ]
 
 
-def figures_of(result: xr.DataTree, step: str, states: int | None = None) -> Figures:
-    """The plots of one of the root's children. `states` picks among the fits."""
-    if step == "traces":
-        return {"histogram": signal_histogram(result)}
-    if step == "fit":
-        return fit_figures(result, states)
-    if step == "factorial":
-        return {"plane": bead_plane(result)}
-    others = {"rates": rates_figures, "conditions": conditions_figures, "blur": blur_figures}
-    others |= {"subpopulations": subpopulations_figures, "posterior": posterior_figures, "per_trace": per_trace_figures}
-    return others[step](result)
+BY_STATES = ("fit", "time_course")  # the steps whose plots `states` picks among
+
+
+def figures_of(result: xr.DataTree, step: str, states: int | None = None, **picked: Any) -> Figures:
+    """The plots of one of the root's children, the main one first. Those of "time_course" need no more than a fit.
+
+    Args:
+        states: picks among the fits.
+        picked: `trace` for "per_trace" and "factorial", `populations` for "subpopulations", and `transition` for
+            "time_course". A plot that depends on one of them has it in its attribute `source`.
+    """
+    if step not in _FIGURES:
+        raise kt.InputError(f"There are no plots of {step!r}, only of {', '.join(_FIGURES)}.")
+    if (needed := "fit" if step == "time_course" else step) not in result.children:
+        raise kt.InputError(f"The result has no {needed!r} to plot. Run that step first.")
+    return _FIGURES[step](result, **picked, **{"states": states} if step in BY_STATES else {})
+
+
+def _traces_figures(result: xr.DataTree) -> Figures:
+    figures = {"histogram": signal_histogram(result)}
+    if result["traces"].attrs["kind"] == "force" and result["traces"]["used"].any():
+        figures["autocorrelation"] = autocorrelation(kt.summary.autocorrelation(result))
+    return figures
+
+
+def _factorial_figures(result: xr.DataTree, trace: int | None = None) -> Figures:
+    return {"plane": bead_plane(result)} if trace is None else bead_figures(result, trace)
+
+
+_FIGURES: dict[str, Callable[..., Figures]] = {
+    "traces": _traces_figures,
+    "fit": fit_figures,
+    "per_trace": per_trace_figures,
+    "factorial": _factorial_figures,
+    "rates": rates_figures,
+    "time_course": time_figures,
+    "conditions": conditions_figures,
+    "subpopulations": subpopulations_figures,
+    "blur": blur_figures,
+    "posterior": posterior_figures,
+}

@@ -23,6 +23,7 @@ from kinetrace_dashboard.plots.contents import (
 from kinetrace_dashboard.plots.printing import inches, size_of
 
 Limits = Sequence[float | None]
+Choices = Mapping[str, Mapping[str, Any]]  # a workspace's, by topic
 COLOUR_MAPS = ("viridis", "magma", "cividis", "Blues", "Greys")
 _SIZES = (30, 500)  # mm: the least that leaves room for the axes, and a poster's panel
 
@@ -74,13 +75,13 @@ def zoomed(plot: Any, views: Sequence[Mapping[str, tuple[float, float]]]) -> Any
     return _each_panel(plot, lambda panel: _copy(panel, lambda element: element, dict(next(rest))))
 
 
-def as_chosen(plot: Any, key: str, choices: Mapping[str, Mapping[str, Any]]) -> Any:
+def as_chosen(plot: Any, key: str, choices: Choices) -> Any:
     """With what a workspace keeps for the figure `key`, such as "fit/histogram". Without any, the plot itself."""
     settings = settings_for(plot, key, choices)
     return adjusted(plot, **settings) if settings else plot
 
 
-def settings_for(plot: Any, key: str, choices: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+def settings_for(plot: Any, key: str, choices: Choices) -> dict[str, Any]:
     """The arguments of `adjusted`. Settings outlast the data, so those that no longer suit the plot are left out."""
     kept = choices.get("figures", {}).get(key, {})
     settings = {name: value for name, value in kept.items() if name not in ("source", "colours")}
@@ -153,7 +154,7 @@ def _recoloured(element: Any, swaps: Mapping[str, str], colour_map: str | None) 
     if isinstance(element, hv.Image):
         old = options_of(element, "style")["cmap"]
         new = colour_map or old if isinstance(old, str) else tuple(swaps.get(own, own) for own in old)
-        return marks.with_colour_map(element, new)
+        return marks.restyled(element, cmap=new)
     if isinstance(element, hv.Path):
         return element.clone([part | {"colour": swaps.get(part["colour"], part["colour"])} for part in element.data])
     colours = np.array([swaps.get(own, own) for own in element.data["colour"]], str)

@@ -87,7 +87,7 @@ def _series(plot: Any) -> Iterator[tuple[Any, list[tuple[str, str]]]]:
     for element in filter(is_mark, elements_of(plot)):
         if isinstance(element, hv.Image):
             if isinstance(colours := options_of(element, "style")["cmap"], list | tuple):
-                yield element, list(zip(element.vdims[0].values, colours, strict=True))
+                yield element, [(element.vdims[0].pprint_value(k), own) for k, own in enumerate(colours, 1)]
         elif not isinstance(element, hv.Segments):
             columns = columns_of(element)
             if pairs := list(dict.fromkeys(zip(map(str, columns["series"]), map(str, columns["colour"]), strict=True))):

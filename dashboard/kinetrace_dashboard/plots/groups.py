@@ -146,7 +146,7 @@ def subpopulations_figures(result: xr.DataTree, populations: int | None = None) 
         belonging.append(marks.histograms([series], series.name))
     ticks = {"xticks": numbers.tolist(), "xlim": (0.5, len(numbers) + 0.5)}
     gain, counted = overview["elbo"] - overview["elbo"].sel(n_populations=best), overview["n_populations"]
-    return {
+    figures = {
         "fractions": _estimates("Fractions", label, "fraction of molecules", fractions, **axis, ylim=(0, 1.02)),
         "rates": _estimates(
             "Rates", "population", dimension(node["rate"]), _rate_series(node, named, "rate", numbers, False), **ticks
@@ -157,3 +157,6 @@ def subpopulations_figures(result: xr.DataTree, populations: int | None = None) 
         "membership": figure("Membership", "probability of belonging", "traces", *belonging, legend_position="right"),
         "evidence": against_count("Evidence", counted, gain, "ELBO, relative (nats)", best, "recommended"),
     }
+    for plot in figures.values():
+        plot.source = {} if populations in (None, best) else {"populations": populations}
+    return figures

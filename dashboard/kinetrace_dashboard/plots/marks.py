@@ -25,6 +25,7 @@ _PLAIN = ["dictionary"]
 _NAMED = [hv.Dimension("series"), hv.Dimension("colour")]
 _BOUNDED = [*_NAMED, hv.Dimension("low"), hv.Dimension("high")]
 _POINTS_PER_PIXEL = 0.6  # print is seen from nearer than a screen
+_CELLS = {"interpolation": "none"}
 MARKERS = {"circle": "o", "triangle": "^", "square": "s", "x": "x"}
 
 
@@ -50,6 +51,10 @@ class States:
     def name(self, number: int) -> str:
         return self._names[number - 1]
 
+    def name_at(self, value: float) -> str:
+        """For a dimension whose values are states. Between them and in gaps there is no name."""
+        return self.name(int(value)) if value in self.numbers else ""
+
     def short(self, number: int) -> str:
         """Its own name, or else its number."""
         return str(number) if self.name(number) == f"state {number}" else self.name(number)
@@ -64,7 +69,8 @@ class States:
 @cache
 def _style(kind: type, on_screen: tuple, in_print: tuple) -> Any:
     """An empty element with this style. Marks take its `id`, which is several times quicker than styling each."""
-    return with_options(kind([]), dict(on_screen), dict(in_print))
+    both = ({name: list(v) if isinstance(v, tuple) else v for name, v in own} for own in (on_screen, in_print))
+    return with_options(kind([]), *both)
 
 
 def _element(kind: type, on_screen: dict, in_print: dict, label: str = "", **both: Any) -> Callable[..., hv.Element]:
@@ -159,20 +165,28 @@ def texts(series: Sequence[Series], size: int = 10, baseline: str = "middle") ->
 
 
 def heat(x: ArrayLike, y: ArrayLike, counts: NDArray, name: str, log: bool = True) -> Mark:
-    """counts is (x, y). Empty cells stay clear. On the `log` scale of colour, rare events show beside common ones."""
-    shown = np.where(counts > 0, counts, np.nan)
+    """counts is (x, y). With `log` colours, rare events show beside common ones, and empty cells stay clear."""
+    shown = np.where(counts > 0, counts, np.nan if log else 0.0)
     least = float(np.min(counts[counts > 0], initial=1)) if log else 0.0
     most = float(np.max(counts[counts > 0], initial=0))
     colours = hv.Dimension(name, range=(least, most if most > least else least + 1))
     scale = {"cmap": "viridis", "colorbar": True, "cnorm": "log" if log else "linear", "clabel": name}
-    return _image(_element(hv.Image, {}, {"interpolation": "none"}, "", **scale), x, y, shown, colours)
+    return _image(_element(hv.Image, {}, _CELLS, **scale), x, y, shown, colours)
 
 
-def with_colour_map(image: hv.Image, colours: str | tuple[str, ...]) -> hv.Image:
-    """A copy of an image that a mark made, with the colour map of this name, or with these colours."""
+def state_map(x: ArrayLike, y: ArrayLike, states: NDArray, named: States) -> Mark:
+    """states is (x, y), each cell in its state's colour. Those with 0 stay clear."""
+    scale = {"cmap": tuple(map(state_colour, named.numbers)), "colorbar": False, "cnorm": "linear"}
+    colours = hv.Dimension("state", range=(0.5, len(named.numbers) + 0.5), value_format=named.name_at)
+    return _image(_element(hv.Image, {}, _CELLS, **scale), x, y, np.where(states > 0, states, np.nan), colours)
+
+
+def restyled(image: hv.Image, **changes: Any) -> hv.Image:
+    """A copy of an image that a mark made, with another `cmap`, or without its `colorbar`."""
+    colours = options_of(image, "style")["cmap"]
     scale = {name: value for name, value in options_of(image).items() if name != "show_legend"}
-    make = _element(hv.Image, {}, {"interpolation": "none"}, "", cmap=colours, **scale)
-    return make(image.data, image.kdims, image.vdims, bounds=image.bounds)
+    scale |= {"cmap": colours if isinstance(colours, str) else tuple(colours)} | changes
+    return _element(hv.Image, {}, _CELLS, **scale)(image.data, image.kdims, image.vdims, bounds=image.bounds)
 
 
 def _image(make: Callable[..., hv.Element], x: ArrayLike, y: ArrayLike, values: NDArray, colours: hv.Dimension) -> Mark:

@@ -42,5 +42,6 @@ def bead_plane(result: xr.DataTree, trace: int | None = None) -> hv.Overlay:
 
 
 def bead_figures(result: xr.DataTree, trace: int | None = None) -> Figures:
-    figures = per_trace_figures(result, trace)
-    return {"plane": bead_plane(result, trace)} | {name: own for name, own in figures.items() if name != "vb_density"}
+    figures, plane = per_trace_figures(result, trace), bead_plane(result, trace)
+    plane.source = {} if trace is None else {"trace": int(trace)}
+    return {"plane": plane} | {name: own for name, own in figures.items() if name != "vb_density"}

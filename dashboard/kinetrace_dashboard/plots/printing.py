@@ -18,14 +18,16 @@ from kinetrace.exporting import as_csv
 from kinetrace_dashboard.plots.axes import height_of, is_square, options_of, title_of
 from kinetrace_dashboard.plots.contents import (
     axes_of,
+    elements_of,
     grid_of,
+    is_mark,
     legend_of,
     limits_of,
     main_panel,
     numbers,
     round_numbers,
 )
-from kinetrace_dashboard.plots.marks import MARKERS
+from kinetrace_dashboard.plots.marks import MARKERS, restyled
 
 FORMATS = ("svg", "pdf", "png")
 ONE_COLUMN, TWO_COLUMNS = 89.0, 183.0  # mm
@@ -115,6 +117,11 @@ def _draw(panel: Any, sheet: Figure, axes: Any) -> None:
     options, limits = options_of(panel), {f"{axis}lim": limits_of(panel, axis) for axis in "xy"}
     plain = {"aspect": None, "show_legend": False, "show_title": False}
     axes.set(**limits)  # a logarithmic axis with nothing on it has no range of its own
+    # HoloViews would fix a colour bar's place before the sheet is laid out, and keep hold of it for good.
+    elements = elements_of(panel)
+    scaled = next((own for own in elements if is_mark(own) and options_of(own).get("colorbar")), None)
+    if scaled is not None:
+        panel = hv.Overlay([restyled(own, colorbar=False) if own is scaled else own for own in elements], id=panel.id)
     hv.Store.renderers["matplotlib"].get_plot(panel, fig=sheet, axis=axes, **plain)
     axes.set(aspect="auto", box_aspect=1 if is_square(panel) else None, **limits)
     letters = max(int(sheet.get_figwidth() * _MM_PER_INCH - 14) * 10 // 17, 10)  # of 1.7 mm, beside the y axis
@@ -122,7 +129,8 @@ def _draw(panel: Any, sheet: Figure, axes: Any) -> None:
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         if options.get(f"log{name}"):
             _plain_numbers(axis, *limits[f"{name}lim"])
-    if (bar := next((image.colorbar for image in axes.images if image.colorbar), None)) is not None:
+    if scaled is not None:
+        bar = sheet.colorbar(axes.images[0], axes.inset_axes((1.03, 0, 0.04, 1)), label=scaled.vdims[0].pprint_label)
         bar.outline.set_linewidth(0)
         if bar.ax.get_yscale() == "log":
             _plain_numbers(bar.ax.yaxis, bar.vmin, bar.vmax)

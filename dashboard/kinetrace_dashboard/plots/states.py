@@ -96,7 +96,7 @@ def state_histogram(
     total = [Series(at, curves.sum(0), "all states", NEUTRAL)] * (size > 1 and "curve" in found)
     outline = np.maximum(curves.sum(0), np.interp(at, x, frames.sum(0)))
     names = [
-        own._replace(x=at[peak], y=outline[peak], name=named.short(k))
+        own._replace(x=at[peak], y=outline[abs(at - at[peak]) <= 0.04 * np.ptp(at)].max(), name=named.short(k))
         for k, own, peak in zip(named.numbers, each, curves.argmax(1), strict=True)
     ]
     shapes = (
@@ -171,7 +171,9 @@ def fit_figures(result: xr.DataTree, states: int | None = None) -> Figures:
 
 def per_trace_figures(result: xr.DataTree, trace: int | None = None) -> Figures:
     """The plots of `fit_each`. With the index of a trace, its evidence and likelihood come first."""
-    figures = {}
+    figures, count = {}, dataset_at(result, "traces").sizes["trace"]
+    if trace is not None and not 0 <= trace < count:
+        raise kt.InputError(f"There is no trace with index {trace}; there are {count} traces.")
     for method in result["per_trace"].children:
         node = dataset_at(result, f"per_trace/{method}")
         name, how = ("elbo", "evidence") if method == "vb" else ("log_likelihood", "likelihood")
@@ -181,6 +183,7 @@ def per_trace_figures(result: xr.DataTree, trace: int | None = None) -> Figures:
             figures[f"{method}_trace"] = against_count(
                 title, node["n_states"], score, "nats below the best", best, "best"
             )
+            figures[f"{method}_trace"].source = {"trace": int(trace)}
         counts = np.bincount(node["states_found"].values, minlength=node.sizes["state"] + 1)[1:]
         found = marks.histograms([Series(node["state"], counts, "traces", NEUTRAL)])
         ticks = node["state"].values.tolist()

@@ -32,7 +32,7 @@ def trace_figure(
     panels = _panels(result, index, node, window, raw, moved, height)
     side = panels.pop("histogram")
     layout = marks.stacked(*panels.values(), side=side)
-    layout.source = {"index": int(index), "node": node, "raw": raw, "moved": moved}  # for the copied script
+    layout.source = {"index": int(index), "node": node, "raw": raw, "moved": moved}
     return layout
 
 

@@ -36,10 +36,10 @@ def centres_of(edges: NDArray, traces: xr.Dataset, dim: str = "bin") -> xr.Varia
     return xr.Variable(dim, (edges[1:] + edges[:-1]) / 2, traces["signal"].attrs)
 
 
-def counted(values: NDArray, edges: NDArray, labels: NDArray, count: int) -> NDArray:
+def counted(values: NDArray, edges: NDArray, labels: NDArray, count: int, weights: NDArray | None = None) -> NDArray:
     """(label, bin): the values counted by a label from 0. Those beyond the edges are left out."""
     flat = labels.astype(np.int64) * len(edges) + bin_of(values, edges)
-    return np.bincount(flat, minlength=count * len(edges)).reshape(count, -1)[:, :-1]
+    return np.bincount(flat, weights, count * len(edges)).reshape(count, -1)[:, :-1]
 
 
 def _condition_numbers(traces: xr.Dataset, names: list[str]) -> NDArray:
