@@ -10,7 +10,10 @@ from typing import Any
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace.naming import all_state_names
 from kinetrace.store import dataset_at
+from kinetrace_dashboard import plots
+from kinetrace_dashboard.report.figures import Adjusted, adjusted_figures
 from kinetrace_dashboard.workspace.state import State
 
 _STEPS: dict[str, Callable[..., Any]] = {
@@ -46,12 +49,30 @@ def as_script(state: State) -> str:
     if settings := state.settings_of("prepare"):
         lines.append(_call(kt.prepare, settings))
     lines += _steps(result)
+    if named := [f"result = name_states(result, {names!r})" for names in all_state_names(result).values()]:
+        lines.insert(2, "from kinetrace.naming import name_states")
+        lines += named
     lines += [
         "",
         "for step, (finding, notes) in kt.summary.findings(result).items():",
         "    print(step, finding, *notes)",
     ]
-    return "\n".join([*lines, 'kt.save(result, "reproduced.nc")', ""])
+    lines.append('kt.save(result, "reproduced.nc")')
+    if figures := [
+        line for own in adjusted_figures(result, state.chosen_states, state.choices) for line in _saved(own)
+    ]:
+        lines.insert(2, "from kinetrace_dashboard import plots")
+        lines += ["", "# The figures that were adjusted on the page.", *figures]
+    return "\n".join([*lines, ""])
+
+
+def _saved(figure: Adjusted) -> list[str]:
+    drawn = _call(figure.draw, figure.arguments, into="figure = plots")
+    return [
+        drawn if figure.name is None else f"{drawn}[{figure.name!r}]",
+        _call(plots.adjusted, figure.settings, "figure", "figure = plots"),
+        f"plots.save(figure, {figure.key.replace('/', '_') + '.svg'!r})",
+    ]
 
 
 def _short(sources: tuple[str, ...]) -> list[str]:
@@ -75,14 +96,16 @@ def _steps(result: xr.DataTree) -> list[str]:
     return lines + [_call(_STEPS[path], own).replace("='given'", "=calibration") for path, own in done.items()]
 
 
-def _call(function: Callable[..., Any], settings: Mapping[str, Any], first: str = "result") -> str:
+def _call(
+    function: Callable[..., Any], settings: Mapping[str, Any], first: str = "result", into: str = "result = kt"
+) -> str:
     defaults, shown = inspect.signature(function).parameters, [first]
     for name, value in settings.items():
-        default = defaults[name].default
+        default = defaults[name].default if name in defaults else None
         if value != (list(default) if isinstance(default, tuple) else default) and (
-            value or default is not None or value == 0
+            value or default is not None or value in (0, "")
         ):
             by_trace = name in _BY_TRACE and isinstance(value, dict)
             shown.append(f"{name}={ ({int(index): own for index, own in value.items()} if by_trace else value)!r}")
-    line = f"result = kt.{function.__name__}({', '.join(shown)})"
-    return line if len(line) <= 100 else f"result = kt.{function.__name__}(\n    " + ",\n    ".join(shown) + ",\n)"
+    line = f"{into}.{function.__name__}({', '.join(shown)})"
+    return line if len(line) <= 100 else f"{into}.{function.__name__}(\n    " + ",\n    ".join(shown) + ",\n)"
