@@ -4,8 +4,13 @@ from typing import Any
 
 import click
 
-from kinetrace_dashboard.cli.flags import option, run, scheduler_flag
+from kinetrace_dashboard.cli.flags import flag, option, run, scheduler_flag
 from kinetrace_dashboard.cli.reading_flags import reading_flags
+
+_GB: dict[str, Any] = {"metavar": "GB", "show_default": True}
+_workspaces_flag = option(
+    "--workspaces", type=click.Path(file_okay=False), help="Where work is saved. By default, your data folder."
+)
 
 
 @click.command()
@@ -16,9 +21,25 @@ from kinetrace_dashboard.cli.reading_flags import reading_flags
 @option("--password", envvar="KINETRACE_PASSWORD", show_envvar=True, help="Asked of every visitor.")
 @option("--origin", "origins", multiple=True, metavar="HOST:PORT", help="A name that browsers know this server by.")
 @option("--data-folder", type=click.Path(exists=True, file_okay=False), help="The one folder that pages may read.")
-@option("--workspaces", type=click.Path(file_okay=False), help="Where work is saved. By default, your data folder.")
+@_workspaces_flag
+@option("--prefix", default="", metavar="PATH", help="The path under which a proxy serves this, such as /kinetrace.")
+@option("--max-upload", type=click.FloatRange(0, 2, min_open=True), default=2, **_GB, help="For one uploaded file.")
+@option("--max-disk", type=click.FloatRange(0, min_open=True), default=20, **_GB, help="For each workspace.")
+@option("--max-jobs", type=click.IntRange(1), default=16, show_default=True, help="Steps that may run at once.")
 @scheduler_flag
 @reading_flags
 def serve(**arguments: Any) -> None:
     """Open the dashboard, with FILES already loaded."""
+    from kinetrace_dashboard import precompiling
+
+    _compiler = precompiling.start()  # before the slow imports; it runs for as long as it is held here
     run("serve", arguments)
+
+
+@click.command()
+@_workspaces_flag
+@option("--prune", type=click.FloatRange(1), metavar="DAYS", help="Remove those that nobody has opened for so long.")
+@flag("--yes", help="Remove without asking.")
+def workspaces(**arguments: Any) -> None:
+    """List the saved workspaces, or remove old ones."""
+    run("workspaces", arguments)

@@ -1,21 +1,28 @@
 """The served page, and the server of `kinetrace serve`."""
 
+import re
 import secrets
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import panel as pn
+from bokeh.settings import settings
 
 import kinetrace as kt
+from kinetrace_dashboard import precompiling
 from kinetrace_dashboard.dashboard import Dashboard
 from kinetrace_dashboard.imports import settle_imports
+from kinetrace_dashboard.panel_private import application_of, application_serving
 from kinetrace_dashboard.parts.frame import served_page
-from kinetrace_dashboard.server.hosts import refuse_other_hosts
+from kinetrace_dashboard.server.attending import attend
+from kinetrace_dashboard.server.hosts import PANEL_REFUSAL, Hosts, refuse_other_hosts
+from kinetrace_dashboard.server.login import Password, cookie_secret
+from kinetrace_dashboard.server.prefix import also_serve_under, checked_prefix
+from kinetrace_dashboard.server.routes import routes
 from kinetrace_dashboard.workspace.links import Registry
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
@@ -43,16 +50,31 @@ def page(registry: Registry | None = None) -> pn.Column:
     dashboard = Dashboard(_access=access)
     session = dashboard._session
     session.message = problem
-
-    def remember() -> None:
-        """Put the link in the address bar, so that a reload or a bookmark comes back here."""
-        if pn.state.location is not None:
-            pn.state.location.search = f"?workspace={access.edit_key or access.view_key}"
-
     session.refresh()
-    pn.state.onload(remember)
+    attend(access)
     pn.state.onload(_import_the_rest)
     return served_page(session, dashboard)
+
+
+def panel_serve_page() -> pn.Column:
+    """The page under `panel serve`, whose server gets the check of names and the routes when it is first visited."""
+    document = pn.state.curdoc
+    if document is None or document.session_context is None:
+        return page()
+    hosts = _equipped(application_serving(document.session_context.server_context))
+    # The first request came in before the check stood.
+    return page() if hosts.allow(str(pn.state.headers.get("Host", ""))) else pn.Column(pn.pane.Str(PANEL_REFUSAL))
+
+
+@cache
+def _equipped(application: Any) -> Hosts:
+    names = [*application.websocket_origins, *settings.allowed_ws_origin()]
+    own_ports = [name.removeprefix("localhost") for name in names if name.startswith("localhost:")]
+    hosts = Hosts([*names, *(host + port for host in ("127.0.0.1", "[::1]") for port in own_ports)])
+    refuse_other_hosts(application, hosts, PANEL_REFUSAL)
+    application.add_handlers(".*", routes(_default_registry(), re.escape(application.prefix)))
+    application.settings["kinetrace_compiler"] = precompiling.start()
+    return hosts
 
 
 def serve(
@@ -62,31 +84,35 @@ def serve(
     password: str | None = None,
     origins: Sequence[str] = (),
     ready: Callable[[], None] = lambda: None,
+    prefix: str = "",
 ) -> None:
     """Serve until interrupted. `origins` are the hosts, with their ports, that browsers know this server by."""
     warnings.filterwarnings("ignore", "reference already known")  # browsers send a new model back once, harmlessly
     sys.setswitchinterval(0.001)  # the event loop waits this long for the interpreter each time that a job has it
     options: dict[str, Any] = {}
     if password:
-        login = str(Path(__file__).with_name("login.html"))
-        options = {"basic_auth": password, "cookie_secret": secrets.token_hex(32), "login_template": login}
-    names = [*origins, *(f"{host}:{port}" for host in LOOPBACK[:2])]
+        options = {"auth_provider": Password(password), "cookie_secret": cookie_secret(registry.folder, password)}
+    own_names = [f"{host}:{port}" for host in ("127.0.0.1", "localhost", "[::1]")]
+    hosts = Hosts([*origins, *settings.allowed_ws_origin(), *own_names])
     server = pn.serve(
         {"/": lambda: page(registry)},
         port=port,
         address=address,
-        websocket_origin=names,
+        websocket_origin=hosts.for_bokeh(),
+        extra_patterns=routes(registry),
         sign_sessions=True,
         secret_key=secrets.token_bytes(32),
         check_unused_sessions_milliseconds=1000,
-        unused_session_lifetime_milliseconds=5000,
+        # A page whose session has ended before its scripts have loaded asks a CDN for its styles.
+        unused_session_lifetime_milliseconds=60_000,
         title="kinetrace",
         start=False,
         show=False,
         verbose=False,
         **options,
     )
-    refuse_other_hosts(server._tornado, [*names, f"[::1]:{port}"])
+    refuse_other_hosts(application_of(server), hosts)
+    also_serve_under(application_of(server), checked_prefix(prefix))
     server.start()
     ready()
     server.io_loop.start()

@@ -30,7 +30,8 @@ class Moment:
 
     def having(self, **changes: Any) -> "Moment":
         """A new moment, in memory."""
-        return Moment(**{"state": self.state, "settings": self.settings, "name": self.name} | changes)
+        same: dict[str, Any] = {"state": self.state, "settings": self.settings, "name": self.name}
+        return Moment(**same | changes)
 
 
 class Change(NamedTuple):

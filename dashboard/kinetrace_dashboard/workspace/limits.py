@@ -8,7 +8,7 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Limits:
-    """The defaults are far above real use: 10,000 traces of 600 frames take 0.3 GB, with their files and results."""
+    """The defaults are far above real use."""
 
     upload_bytes: float = 2e9
     workspace_bytes: float = 20e9

@@ -6,11 +6,10 @@ stored or sent to a view-only page gives away the editing key.
 
 import hashlib
 import os
-import re
 import secrets
-import shutil
 import threading
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,13 +17,12 @@ from typing import Any
 import platformdirs
 
 import kinetrace as kt
+from kinetrace_dashboard.workspace import inventory
 from kinetrace_dashboard.workspace.limits import Limits
 from kinetrace_dashboard.workspace.persistence import Keeper
 from kinetrace_dashboard.workspace.records import INDEX
 from kinetrace_dashboard.workspace.shared import Workspace
 from kinetrace_dashboard.workspace.state import State
-
-_KEY = re.compile(r"[0-9a-f]{32}")
 
 
 @dataclass(frozen=True)
@@ -66,9 +64,11 @@ class Registry:
         idle_seconds: float = 600,
         limits: Limits | None = None,
     ) -> None:
-        default = os.environ.get("KINETRACE_WORKSPACES") or platformdirs.user_data_path("kinetrace") / "workspaces"
         named = data_folder or os.environ.get("KINETRACE_DATA_FOLDER")
-        self.folder, self.data_folder = Path(folder or default).resolve(), Path(named).resolve() if named else None
+        self.folder, self.data_folder = (
+            Path(folder or default_folder()).resolve(),
+            Path(named).resolve() if named else None,
+        )
         self.start, self.executor, self.idle_seconds = start, executor, idle_seconds
         self.limits = limits or Limits()
         self.open: dict[str, Keeper] = {}
@@ -84,14 +84,23 @@ class Registry:
 
     def find(self, key: str) -> Access:
         with self._lock:
-            for name in (_hashed(key), key) if _KEY.fullmatch(key) else ():
+            for name in (_hashed(key), key) if inventory.KEY.fullmatch(key) else ():
                 if name not in self.open and (self.folder / name / INDEX).is_file():
                     self._admit(name, Keeper.reopened(self.folder / name, self.executor))
                 if name in self.open:
-                    self._last_used[name] = time.monotonic()
+                    self._note_use(name)
                     self._sweep_later()
                     return Access(self.open[name].workspace, name != key, key if name != key else None, name, self)
         raise kt.InputError("That link leads to no workspace. It may have been deleted, or never held anything.")
+
+    def described(self, keys: Iterable[str]) -> dict[str, inventory.Summary]:
+        """The saved workspaces that these are the editing keys of. None of them is opened."""
+        found = {key: inventory.summary(self.folder / _hashed(key)) for key in keys if inventory.KEY.fullmatch(key)}
+        return {key: summary for key, summary in found.items() if summary is not None}
+
+    def _note_use(self, name: str) -> None:
+        self._last_used[name] = time.monotonic()
+        inventory.mark_used(self.folder / name)
 
     def _admit(self, name: str, keeper: Keeper) -> None:
         keeper.workspace.limits, keeper.workspace.jobs_on_server = self.limits, self._jobs
@@ -108,7 +117,8 @@ class Registry:
             del self._last_used[str(access.view_key)]
         keeper.close()
         keeper.wait()
-        shutil.rmtree(workspace.folder, ignore_errors=True)
+        if workspace.folder.exists():
+            inventory.remove(workspace.folder)
         workspace.report("This workspace has been deleted. Open the page without its link to start a new one.")
 
     def sweep(self) -> None:
@@ -116,7 +126,7 @@ class Registry:
         with self._lock:
             for name, keeper in list(self.open.items()):
                 if keeper.workspace.pages or keeper.workspace.job is not None or keeper.behind:
-                    self._last_used[name] = time.monotonic()
+                    self._note_use(name)
                 elif time.monotonic() - self._last_used[name] >= self.idle_seconds:
                     keeper.close()
                     del self.open[name], self._last_used[name]
@@ -143,6 +153,14 @@ class Registry:
             if inner.is_symlink() and (inner.is_dir() or not inner.resolve().is_relative_to(path.resolve())):
                 raise kt.InputError(f"{inner.relative_to(root)}: is a link that leads elsewhere, so it was not read.")
         return path
+
+
+def default_folder() -> Path:
+    if named := os.environ.get("KINETRACE_WORKSPACES"):
+        return Path(named)
+    # On Windows the usual folder is kinetrace\kinetrace, and uploads need every character of a path that they can get.
+    usual, short = platformdirs.user_data_path("kinetrace"), platformdirs.user_data_path("kinetrace", appauthor=False)
+    return (usual if (usual / "workspaces").exists() else short) / "workspaces"
 
 
 def _hashed(key: str) -> str:

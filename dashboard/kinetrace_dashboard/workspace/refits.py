@@ -18,7 +18,7 @@ def compared(state: State) -> pd.DataFrame:
     if state.result is None or state.earlier is None or not state.has("fit"):
         return pd.DataFrame(columns=["", "Earlier fit", "Present fit"])
     (earlier, its_settings), (present, settings) = _described(state.earlier), _described(state.result)
-    rows = [(name, earlier[name], present[name]) for name in present]
+    rows: list[tuple[str, ...]] = [(name, earlier[name], present[name]) for name in present]
     for name in settings | its_settings:
         if its_settings.get(name) != settings.get(name):
             rows.append((name.replace("_", " ").capitalize(), *(_shown(o.get(name)) for o in (its_settings, settings))))

@@ -7,15 +7,12 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
 import panel as pn
-from panel.io.state import set_curdoc
 
 import kinetrace as kt
+from kinetrace_dashboard.panel_private import NOTEBOOK_TURN, current_document
 from kinetrace_dashboard.workspace.links import Access
 from kinetrace_dashboard.workspace.shared import Workspace
 from kinetrace_dashboard.workspace.state import State
-
-# A kernel hands clicks to a second thread, where Panel ends by dropping the changes that it has not sent yet.
-NOTEBOOK_TURN = threading.RLock()
 
 
 class Session:
@@ -67,7 +64,7 @@ class Session:
         if not self.served:
             self.refresh()
         elif not self._closed:
-            with set_curdoc(self._document):
+            with current_document(self._document):
                 pn.state.execute(self.refresh, schedule=True)
 
     def refresh(self) -> None:
