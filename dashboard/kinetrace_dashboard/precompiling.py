@@ -60,7 +60,9 @@ def run_every_step() -> None:
             step(*arguments, **options)
 
     simulate = partial(kt.simulate, n_traces=8, frames=200)
-    fitted = kt.fit(kt.prepare(simulate(donor_bleach_time=20, conditions={"1 nM": {}, "3 nM": {}, "9 nM": {}})), [1, 2, 3])
+    fitted = kt.fit(
+        kt.prepare(simulate(donor_bleach_time=20, conditions={"1 nM": {}, "3 nM": {}, "9 nM": {}})), [1, 2, 3]
+    )
     rates = kt.estimate_rates(fitted, 2)
     for step in (kt.compare_conditions, kt.find_subpopulations, kt.clean_blur):
         attempt(step, rates, states=2)
