@@ -83,8 +83,10 @@ def save(result: xr.DataTree | xr.Dataset, path: str | os.PathLike[str]) -> None
 
 
 def write_tree(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
+    from kinetrace import netcdf  # h5py is slow to import, and the first page has no need of it
+
     with replacing(path) as draft:
-        tree.to_netcdf(draft, engine="h5netcdf")
+        netcdf.write(tree, draft)
 
 
 @contextmanager
@@ -124,30 +126,23 @@ def read_tree(path: str | os.PathLike[str], child: str) -> xr.DataTree:
     """A saved tree that must have this child."""
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file.")
+    from kinetrace import netcdf
+
     try:
-        with xr.open_datatree(
-            path, engine="h5netcdf", decode_times=False, decode_timedelta=False, phony_dims="sort"
-        ) as tree:
-            _check_version(tree, path, child)
-            tree.load()
+        _check_version(*netcdf.root_of(path), path, child)
+        return netcdf.read(path)
     except InputError:
         raise
     except Exception as error:  # HDF5 reports damage through many exception types
         raise InputError(f"{path}: not a saved kinetrace result, or damaged ({error}).") from error
-    for node in tree.subtree:
-        for stored in node.variables.values():
-            stored.encoding = {}
-        texts = {name: v.astype(object) for name, v in node.data_vars.items() if v.dtype.kind == "U"}
-        node.update({name: text.variable for name, text in texts.items()})
-    return tree
 
 
-def _check_version(tree: xr.DataTree, path: str | os.PathLike[str], child: str) -> None:
-    version = tree.attrs.get("format_version")
-    if version is not None and int(version) > FORMAT_VERSION:
+def _check_version(attrs: Mapping[str, Any], children: list[str], path: str | os.PathLike[str], child: str) -> None:
+    version = int(np.ravel(attrs["format_version"])[0]) if "format_version" in attrs else None
+    if version is not None and version > FORMAT_VERSION:
         raise InputError(
-            f"{path}: saved in format version {version} by a newer kinetrace ({tree.attrs.get('kinetrace_version')}). "
+            f"{path}: saved in format version {version} by a newer kinetrace ({attrs.get('kinetrace_version')}). "
             f"This one reads up to version {FORMAT_VERSION}; upgrade kinetrace to open it."
         )
-    if version is None or child not in tree.children:
+    if version is None or child not in children:
         raise InputError(f"{path}: not a saved kinetrace result. To read traces from it, use load.")
