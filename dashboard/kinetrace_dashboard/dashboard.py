@@ -7,8 +7,8 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import as_result
-from kinetrace_dashboard.delivery import mend_write_queue
-from kinetrace_dashboard.parts.frame import Keys, Root, TabBar
+from kinetrace_dashboard.panel_private import Root, mend_write_queue
+from kinetrace_dashboard.parts.frame import Keys, TabBar
 from kinetrace_dashboard.parts.status import Status
 from kinetrace_dashboard.parts.theme import themed
 from kinetrace_dashboard.parts.toolbar import Toolbar

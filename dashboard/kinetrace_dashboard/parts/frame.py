@@ -5,27 +5,11 @@ from typing import Any, ClassVar
 
 import panel as pn
 import param
-from bokeh.models.ui import UIElement
-from panel.io.notebook import patch_inline_stylesheets
 
 from kinetrace_dashboard.parts.component import Component
 from kinetrace_dashboard.parts.live import Live, Markup, icon, tag
 from kinetrace_dashboard.parts.theme import PALETTES, STYLE
-from kinetrace_dashboard.workspace.visit import NOTEBOOK_TURN, Session
-
-
-class Root(pn.Column):
-    """A column that fetches nothing in a notebook. Panel links the styles of parts that are added later to its CDN."""
-
-    def _preprocess(self, root: Any, changed: Any = None, old_models: Any = None) -> None:
-        super()._preprocess(root, changed, old_models)
-        if changed is not None and root.document is not None and root.document.session_context is None:
-            for model in root.select({"type": UIElement}):
-                patch_inline_stylesheets(model)
-
-    def _on_msg(self, ref: str, manager: Any, msg: Any) -> None:
-        with NOTEBOOK_TURN:
-            super()._on_msg(ref, manager, msg)
+from kinetrace_dashboard.workspace.visit import Session
 
 
 class TabBar(Component):
