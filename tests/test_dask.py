@@ -1,13 +1,15 @@
 import itertools
 import os
 import signal
-from types import SimpleNamespace
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 
 import kinetrace as kt
+from kinetrace.running import Runner
 from tests.dashboard.test_cli import run
 
 
@@ -38,17 +40,44 @@ def test_the_command_line_uses_a_scheduler(client):
     assert run(*arguments, "--scheduler", client.scheduler.address).stdout == run(*arguments).stdout != ""
 
 
-def test_so_does_one_that_loses_a_worker(client, local, tmp_path):
-    killed, tasks = tmp_path / "killed", itertools.count()
+def test_an_array_is_sent_once_and_again_when_it_has_changed(client, monkeypatch):
+    sent, submit = [], client.submit
 
-    def fatal(function, item):
+    def counted(function, *arguments, **options):
+        sent.append(len(arguments[0]))
+        return submit(function, *arguments, **options)
+
+    monkeypatch.setattr(client, "submit", counted)
+    data, runner = np.asfortranarray(np.random.default_rng(0).random((3, 400_000))), Runner(executor=client)
+
+    def spoil(row):
+        data[row] += 1  # the task's own copy
+        return data[:, -5:], os.getpid()
+
+    for times in (1, 1, 2):
+        data[0, -1] = times
+        ends, workers = zip(*runner.map(spoil, [0, 1, 2, 0]), strict=True)
+        np.testing.assert_array_equal(ends, data[:, -5:] + np.eye(3)[[0, 1, 2, 0], :, None])
+        assert times * data.nbytes < sum(sent) < 1.01 * times * data.nbytes and len(set(workers)) == 2
+
+
+def test_any_executor_will_do(local):
+    with ThreadPoolExecutor(2) as executor:
+        xr.testing.assert_identical(analysed(executor=executor), local)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_result(client, local, tmp_path, monkeypatch):
+    killed, tasks, submit = tmp_path / "killed", itertools.count(), client.submit
+
+    def fatal(function, *arguments):
         if not killed.exists():
             killed.touch()
             os.kill(os.getpid(), signal.SIGKILL)
-        return function(item)
+        return function(*arguments)
 
-    def submit(function, item):
-        return client.submit(fatal, function, item) if next(tasks) == 15 else client.submit(function, item)
+    def doomed(*arguments, **options):
+        return submit(*[fatal] * (next(tasks) == 15), *arguments, **options)
 
-    xr.testing.assert_identical(analysed(executor=SimpleNamespace(submit=submit)), local)
+    monkeypatch.setattr(client, "submit", doomed)
+    xr.testing.assert_identical(analysed(executor=client), local)
     assert killed.exists()

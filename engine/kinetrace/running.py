@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, TypeVar
 
+from kinetrace.cluster import Cluster
 from kinetrace.errors import Cancelled
 
 Progress = Callable[[float, str], bool | None]
@@ -104,7 +105,10 @@ class Runner:
         """Run independent, seeded tasks: on the executor if there is one, or else on the thread pool."""
         if self.executor is None:
             return in_threads(function, items)
-        futures = [self.executor.submit(function, item) for item in items]
+        if hasattr(self.executor, "scatter"):  # a Dask client
+            futures = self._state.setdefault("cluster", Cluster(self.executor)).submit(function, items)
+        else:
+            futures = [self.executor.submit(function, item) for item in items]
         try:
             for future in futures:
                 while not future.done():
