@@ -1,4 +1,17 @@
+from contextlib import closing, nullcontext
+
 import pytest
+
+from kinetrace.io.containers import hdf5
+
+
+@pytest.fixture(scope="module", autouse=True)
+def one_worker():
+    """One HDF5 process for all of a module's tests, since starting one takes longer than they do."""
+    with closing(hdf5.Worker()) as worker, pytest.MonkeyPatch.context() as patch:
+        patch.setattr("kinetrace.io.loading.Worker", lambda: worker)
+        patch.setattr("kinetrace.io.loading.closing", nullcontext)
+        yield
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import gzip
 import io
 import pickle
 import struct
-from contextlib import closing, nullcontext
+from contextlib import closing
 
 import h5py
 import numpy as np
@@ -15,27 +15,22 @@ from hypothesis import strategies as st
 from kinetrace import InputError
 from kinetrace.io import limits, load
 from kinetrace.io.containers import hdf5
-from tests.io import samples
+from tests.io import programs, samples
 from tests.io.samples import BINARIES, OTHER_KINDS, TEXTS, TIME, A, D, table, zipped
 
 FILES = {name: sample[0] for name, sample in BINARIES.items()} | OTHER_KINDS
 FILES |= {name: TEXTS[name][0].encode() for name in ("stacked", "long", "sftracer", "deepfret", "mash")}
+FILES |= {name: programs.PAIRED[name][0] for name in ("deeplasi", "papylio", "disc pairs", "spartan 2", "mash video")}
+FILES |= {"biasd": programs.biasd(), "igor": programs.igor().encode(), "structs": programs.PAIRED["mat structs"][0]}
 PLACES = st.floats(0, 1, exclude_max=True) | st.floats(0, 0.05)
 
 
 @pytest.fixture(scope="module")
 def scratch(tmp_path_factory):
-    return tmp_path_factory.mktemp("damage") / "damaged.bin"
-
-
-@pytest.fixture(scope="module")
-def one_worker():
-    """One HDF5 process for all examples, which is not kept waiting long."""
-    with closing(hdf5.Worker()) as worker, pytest.MonkeyPatch.context() as patch:
-        patch.setattr("kinetrace.io.loading.Worker", lambda: worker)
-        patch.setattr("kinetrace.io.loading.closing", nullcontext)
+    """A file to write to. The HDF5 process is not kept waiting long over it."""
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr(limits, "HDF5_SECONDS", 2.0)
-        yield
+        yield tmp_path_factory.mktemp("damage") / "damaged.bin"
 
 
 def check(path, data):
@@ -55,7 +50,7 @@ def check(path, data):
 @pytest.mark.parametrize("name", FILES)
 @settings(max_examples=10)
 @given(place=PLACES, changes=st.lists(st.tuples(PLACES, st.binary(min_size=1, max_size=4)), min_size=1, max_size=4))
-def test_cut_short_and_corrupted(scratch, one_worker, name, place, changes):
+def test_cut_short_and_corrupted(scratch, name, place, changes):
     data = bytearray(FILES[name])
     check(scratch, data[: int(place * len(data))])
     for at, junk in changes:

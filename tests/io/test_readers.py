@@ -12,12 +12,13 @@ from kinetrace import InputError
 from kinetrace.io import FORMATS, load
 from kinetrace.io.containers import matlab
 from tests.io import samples
+from tests.io.programs import PAIRED
 from tests.io.samples import ACCEPTOR, BINARIES, DONOR, FRAMES, FRET, OTHER_KINDS, TEXTS, A, D, E, report
 
 
-@pytest.mark.parametrize("name", BINARIES)
+@pytest.mark.parametrize("name", BINARIES | PAIRED)
 def test_each_format_is_told_by_its_content(write, name):
-    data, format, frame_time = BINARIES[name]
+    data, format, frame_time = (BINARIES | PAIRED)[name]
     traces = load(write(data))
     assert report(traces)[0]["format"] == format
     assert list(traces["length"].values) == [FRAMES, FRAMES]
@@ -30,8 +31,9 @@ def test_each_format_is_told_by_its_content(write, name):
 
 
 def test_the_samples_cover_the_formats():
-    covered = {sample[1] for sample in [*TEXTS.values(), *BINARIES.values()]}
+    covered = {sample[1] for sample in [*TEXTS.values(), *BINARIES.values(), *PAIRED.values()]}
     tested_singly = {"kinetrace", "bluelake", "netcdf", "vbtpm", "vbfret-joined", "positions", "table"}
+    tested_singly |= {"biasd", "stasi", "disc-text", "qub"}
     assert covered | tested_singly == set(FORMATS)
 
 

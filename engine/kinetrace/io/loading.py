@@ -11,7 +11,8 @@ import xarray as xr
 from kinetrace.errors import Cancelled, InputError
 from kinetrace.io import limits, settings
 from kinetrace.io.assembling import combining
-from kinetrace.io.assembling.outcomes import Outcome, read_file
+from kinetrace.io.assembling.one_file import read_file
+from kinetrace.io.assembling.outcomes import Outcome
 from kinetrace.io.containers.hdf5 import Worker
 from kinetrace.io.finding import sources
 from kinetrace.io.readers.saved import is_saved_result
@@ -29,6 +30,10 @@ def load(
     kind: str | None = None,
     format: str | None = None,
     columns: Sequence[str] | None = None,
+    variable: str | Sequence[str] | None = None,
+    molecules_in: str | None = None,
+    swap: bool = False,
+    trace_length: int | None = None,
     time_unit: str | None = None,
     units: str | None = None,
     overrides: Mapping[str, Mapping[str, Any]] | None = None,
@@ -37,20 +42,26 @@ def load(
     """Read traces. Formats are told apart by content; nothing is dropped or cropped, and missing frames stay as gaps.
 
     The attribute `files` (JSON) says how each file was read, and `notes` holds one caveat per line. A file that cannot
-    be read is reported there while the rest load.
+    be read is reported there while the rest load. If none loads and a choice would help, the `InputError` is a
+    `kinetrace.io.Unsettled`, which lists the choices.
 
     Args:
         source: a file, folder or zip; a list of them; or {condition: those}.
         frame_time: seconds per frame. It replaces any that the files give.
-        kind: "fret", "force" or "tpm", where the files do not show it.
+        kind: "fret", "intensity" (one colour), "force" or "tpm", where the files do not show it.
         format: a name from `kinetrace.io.FORMATS`, to use in place of the one detected.
         columns: one role from `kinetrace.io.ROLES` for each column.
+        variable: a name or path inside a MAT, HDF5 or netCDF file; or two, for the donor and the acceptor.
+        molecules_in: "rows" or "columns" of a table or matrix, where its values do not show it.
+        swap: exchange donor and acceptor.
+        trace_length: the frames in each of several traces that a file holds end to end.
         time_unit: of the files' time columns: "s", "ms", "us", "ns", "min" or "h".
-        units: of a force signal, for labels.
-        overrides: for a file name or glob, its own `format`, `columns`, `frame_time`, `time_unit` or `kind`.
+        units: of a force or an intensity, for labels.
+        overrides: for a file name or glob, its own values of the arguments above, other than `units`.
         progress: called with the fraction done and a message. Returning False raises `Cancelled`.
     """
     given = {"frame_time": frame_time, "kind": kind, "format": format, "columns": columns, "time_unit": time_unit}
+    given |= {"variable": variable, "molecules_in": molecules_in, "swap": swap or None, "trace_length": trace_length}
     general, special = settings.checked(given), settings.checked_overrides(overrides)
     options, roots = Options(**general), sources.roots(source)
 
@@ -62,7 +73,7 @@ def load(
     tell(0.0, "Looking for files")
     with closing(Worker()) as worker:
         outcomes, notes = _read_all(roots, options, special, tell, worker)
-    traces = combining.combine(outcomes, roots, options.kind, units, notes)
+        traces = combining.combine(outcomes, roots, options.kind, units, special, notes)
     record = {key: general.get(key) for key in given} | {"units": units, "overrides": special or None}
     traces.attrs["load_settings"] = json.dumps(record)
     as_saved = roots[0].condition is None and units is None and not special and set(general) <= {"frame_time"}
@@ -77,9 +88,9 @@ def _as_saved(path: os.PathLike[str], read: xr.Dataset, frame_time: float | None
     saved = traces_of(open_result(path))
     if "source" not in saved:
         saved["source"] = read["source"]
-    report = {key: read.attrs[key] for key in ("files", "notes", "load_settings")}
+    report = {key: read.attrs[key] for key in ("files", "notes", "notes_details", "previews", "load_settings")}
     if frame_time is None:
-        return saved.assign_attrs(report | saved.attrs)
+        return saved if "files" in saved.attrs else saved.assign_attrs(report | saved.attrs)
     return with_frame_time(saved, frame_time).assign_attrs(report)
 
 
@@ -98,7 +109,9 @@ def _read_all(
             patterns = settings.matching(entry.name, overrides)
             unused -= set(patterns)
             own = [key for key in patterns if key in (entry.name, entry.name.rpartition("/")[2])]
-            insisted = any({"format", "columns"} & set(overrides[key]) for key in own)
+            insisted = any(
+                {"format", "columns", "variable", "molecules_in", "kind"} & set(overrides[key]) for key in own
+            )
             outcomes.append(read_file(entry, settings.for_file(options, patterns, overrides), root, insisted, worker))
             frames += sum(map(len, outcomes[-1].traces))
             try:

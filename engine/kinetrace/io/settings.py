@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from fnmatch import fnmatchcase
+from numbers import Integral
 from typing import Any
 
 from kinetrace.errors import InputError
@@ -21,7 +22,7 @@ def checked(given: Mapping[str, Any]) -> dict[str, Any]:
     if unknown := set(given) - set(known):
         raise InputError(f"An override can set {', '.join(known)}; got {', '.join(sorted(map(str, unknown)))}.")
     settings = {key: value for key, value in given.items() if value is not None}
-    for key, choices in (("kind", KINDS), ("format", tuple(FORMATS))):
+    for key, choices in (("kind", KINDS), ("format", tuple(FORMATS)), ("molecules_in", ("rows", "columns"))):
         if key in settings:
             settings[key] = str(settings[key]).lower()
             if settings[key] not in choices:
@@ -37,6 +38,17 @@ def checked(given: Mapping[str, Any]) -> dict[str, Any]:
             settings["frame_time"] = math.nan
         if not 0 < settings["frame_time"] < math.inf:
             raise InputError(f"frame_time must be a positive number of seconds; got {given['frame_time']!r}.")
+    if "variable" in settings:
+        names = settings["variable"] if isinstance(settings["variable"], list | tuple) else [settings["variable"]]
+        if not names or not all(isinstance(name, str) and name.strip() for name in names):
+            raise InputError(f"variable must be a name or a path inside the file; got {given['variable']!r}.")
+        settings["variable"] = ",".join(names)
+    if "swap" in settings and not isinstance(settings["swap"], bool):
+        raise InputError(f"swap must be True or False; got {given['swap']!r}.")
+    if "trace_length" in settings:
+        if not isinstance(settings["trace_length"], Integral) or int(settings["trace_length"]) < 2:
+            raise InputError(f"trace_length must be a whole number of frames above 1; got {given['trace_length']!r}.")
+        settings["trace_length"] = int(settings["trace_length"])
     if "columns" in settings:
         settings["columns"] = _roles(settings["columns"])
     return settings
@@ -64,7 +76,7 @@ def for_file(general: Options, patterns: list[str], overrides: Mapping[str, Mapp
         changes = overrides[pattern]
         if "time_unit" in changes:
             general = replace(general, frame_time=None)
-        if "format" in changes:
+        if {"format", "variable", "molecules_in"} & set(changes):
             general = replace(general, columns=None)
         general = replace(general, **changes)
     return general

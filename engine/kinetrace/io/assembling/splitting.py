@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
 from kinetrace.io import limits
-from kinetrace.io.guessing import timing
-from kinetrace.io.readings import CHANNELS, Block, Options, Reading, Trace
+from kinetrace.io.guessing import column_roles, timing
+from kinetrace.io.readings import CHANNELS, Block, Choice, Options, Question, Reading, Trace, record
 
 
 def split(reading: Reading, options: Options) -> list[Trace]:
@@ -28,6 +28,8 @@ def split(reading: Reading, options: Options) -> list[Trace]:
             for rows, name, condition in _molecules(columns, group, block, reading):
                 if len(groups) > 1:
                     name = " ".join(filter(None, [name, _label(reading, group)])) or None
+                if reading.conditions is not None:
+                    condition = reading.conditions[min(group.values())]
                 for trace, added in _traces(columns, group, rows, block, reading, options, len(groups) > 1):
                     traces.append(replace(trace, name=name, condition=condition))
                     missing += added
@@ -36,7 +38,9 @@ def split(reading: Reading, options: Options) -> list[Trace]:
     if not traces:
         raise InputError("it holds no frames.")
     if missing:
-        reading.notes.append("Rows are missing from the time column. They are kept as gaps, and nothing is joined.")
+        reading.notes.append(
+            record("Rows are missing from the time column. They are kept as gaps, and nothing is joined.")
+        )
     return traces
 
 
@@ -79,9 +83,10 @@ def _column_groups(reading: Reading) -> list[dict[str, int]]:
     main = next((role for role in ("donor", "x", "signal") if role in where), None)
     if main is None:
         found = f" ({', '.join(repr(name) for name in reading.names[:8])})" if reading.names else ""
-        raise InputError(
-            f"it is not clear what its {len(reading.roles)} columns{found} hold. Set columns to one role for each, "
-            "with a signal, a donor and an acceptor, or x and y among them."
+        raise Question(
+            f"it is not clear what its {len(reading.roles)} columns{found} hold.",
+            "Set columns to one role for each, with a signal, a donor and an acceptor, or x and y among them.",
+            _likely_roles(reading),
         )
     if "donor" in where and "x" in where:
         raise InputError("columns can hold a donor and an acceptor, or x and y, but not both.")
@@ -99,6 +104,23 @@ def _column_groups(reading: Reading) -> list[dict[str, int]]:
             if len(order) == count and set(order) == {reading.labels[j] for j in where[main]}:
                 where[role] = [order[reading.labels[j]] for j in where[main]]
     return [{role: found_at[i % len(found_at)] for role, found_at in where.items()} for i in range(count)]
+
+
+def _likely_roles(reading: Reading) -> list[Choice]:
+    """A start, from which the user can change the role of any column."""
+    columns = reading.blocks[0].columns if reading.blocks else []
+    data = [j for j, column in enumerate(columns) if column_roles.finite(column).size]
+    clock = {data.pop(0): "time"} if data and column_roles.is_time(columns[data[0]]) else {}
+
+    def choice(label: str, *roles: str, **settings: str) -> Choice:
+        own = clock | dict(zip(data, roles, strict=False))
+        return Choice(label, {"columns": [own.get(j, "ignore") for j in range(len(columns))], **settings})
+
+    choices = [choice(f"Column {j + 1} is the signal", *["ignore"] * i, "signal") for i, j in enumerate(data[:6])]
+    if len(data) > 1:
+        choices.insert(0, choice("Each column is one dye", *["signal"] * len(data), kind="intensity"))
+        choices.insert(0, choice(f"Columns {data[0] + 1} and {data[1] + 1} are donor and acceptor", *CHANNELS[:2]))
+    return choices
 
 
 def _label(reading: Reading, group: dict[str, int]) -> str | None:
@@ -132,8 +154,8 @@ def _molecules(
     if size == 0:
         return
     if not keys:
-        if block.breaks and not timed:
-            reading.notes.append("Lines of text divide the table, so each part was read as its own trace.")
+        if block.breaks and not timed and not isinstance(block.breaks, range):
+            reading.notes.append(record("Blank rows or text divide the table, so each part was read as its own trace."))
         for rows in np.split(np.arange(size), [] if timed else list(block.breaks)):
             if rows.size:
                 yield rows, block.name, block.condition
@@ -208,11 +230,13 @@ def _in_order(times: NDArray, rows: NDArray, reading: Reading) -> list[NDArray]:
     if falls.size == 0:
         return [rows]
     if np.unique(times[rows]).size == rows.size and (falls.size > 0.3 * rows.size or _is_even(np.sort(times[rows]))):
-        reading.notes.append("The rows were not in order of time, and were sorted.")
+        reading.notes.append(record("The rows were not in order of time, and were sorted."))
         return [rows[np.argsort(times[rows])]]
     if falls.size > 0.3 * rows.size:
         raise InputError("its time column does not rise. Set columns, naming the molecule column if there is one.")
-    reading.notes.append("The time starts again within the table, so each run of rising times is its own trace.")
+    reading.notes.append(
+        record("The time starts again within the table, so each run of rising times is its own trace.")
+    )
     return [rows[begin:end] for begin, end in itertools.pairwise([0, *falls, rows.size])]
 
 

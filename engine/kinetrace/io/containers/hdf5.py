@@ -6,6 +6,7 @@ import math
 import subprocess
 import sys
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -76,6 +77,7 @@ class Node:
     fields: list[str] | None
     itemsize: int
     chunk: int = 0
+    numeric: Sequence[str] = ()  # the fields that hold numbers, or "" for a plain array of them
 
 
 class Hdf5:

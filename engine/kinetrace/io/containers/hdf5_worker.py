@@ -33,6 +33,8 @@ class Session:
             if item.shape is None or item.is_virtual or item.external:  # the last two would read other files
                 return
             node.update(shape=item.shape, fields=item.dtype.names, itemsize=item.dtype.itemsize)
+            kinds = {name: item.dtype[name] for name in item.dtype.names} if item.dtype.names else {"": item.dtype}
+            node["numeric"] = [name for name, kind in kinds.items() if kind.kind in "biuf"]
             node["chunk"] = int(np.prod(item.chunks or (), dtype=float))
         self.nodes[path] = node
         if isinstance(item, h5py.Group):

@@ -1,10 +1,11 @@
-"""MAT files, versions 5 to 7.3, as plain values: arrays, texts, lists for cells, and dicts for structs.
+"""MAT files, versions 4 to 7.3, as plain values: arrays, texts, lists for cells, and dicts for structs.
 
 SciPy's reader is not used because it trusts the sizes and type codes in a file, and can crash on a damaged one. Here
 each size is checked against the bytes that are there, and only the variables asked for are unpacked.
 """
 
 import math
+import re
 import struct
 import zlib
 from collections.abc import Callable, Iterator, Mapping
@@ -42,6 +43,41 @@ class Variables(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(self._getters)
+
+
+def is_version4(data: bytes) -> bool:
+    """These files have no signature, but each matrix has a header that few other bytes pass for."""
+    return _header4(data, 0) is not None
+
+
+def _header4(data: bytes, at: int) -> tuple[str, np.dtype, tuple[int, int], bool, int, int] | None:
+    """The name, type and shape of a matrix, whether it is real and numeric, and where its values start and end."""
+    for order, base in (("<", 0), (">", 1000)) if len(data) >= at + 22 else ():
+        code, rows, columns, imaginary, size = struct.unpack_from(f"{order}5I", data, at)
+        precision, kind = divmod(code - base, 10)
+        name = data[at + 20 : at + 20 + min(size, 65)]
+        if 0 <= precision < 6 and kind < 3 and imaginary < 2 and re.fullmatch(rb"[A-Za-z]\w*\0", name):
+            dtype, start = np.dtype(order + ("f8", "f4", "i4", "i2", "u2", "u1")[precision]), at + 20 + size
+            end = start + rows * columns * dtype.itemsize * (1 + imaginary)
+            return name[:-1].decode(), dtype, (rows, columns), kind == imaginary == 0, start, end
+    return None
+
+
+def version4(data: bytes) -> Variables:
+    def matrix(dtype: np.dtype, shape: tuple[int, int], start: int) -> NDArray:
+        limits.check(math.prod(shape), limits.VALUES, "values claimed")
+        return np.frombuffer(data, dtype, math.prod(shape), start).astype(float).reshape(shape, order="F")
+
+    getters, at = {}, 0
+    while at < len(data):
+        header = _header4(data, at)
+        if header is None or header[-1] > len(data):
+            raise InputError(_DAMAGED)
+        name, dtype, shape, is_real, start, at = header
+        if is_real:
+            getters[name] = partial(matrix, dtype, shape, start)
+        limits.check(len(getters), limits.OBJECTS, "items or more")
+    return Variables(getters)
 
 
 def version5(data: bytes) -> Variables:

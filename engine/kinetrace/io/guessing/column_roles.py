@@ -109,8 +109,8 @@ def are_intensities(columns: Sequence[NDArray]) -> bool:
     return bool(correlations) and bool(np.median(correlations) < -0.5)
 
 
-def runs_along_rows(matrix: NDArray) -> bool:
-    """Whether neighbours in a row are much more alike than neighbours in a column, as when each row is a trace."""
-    corner = matrix[:500, :500]
-    across, down = (finite(np.abs(np.diff(corner, axis=axis)).ravel()) for axis in (1, 0))
-    return across.size > 0 and (down.size == 0 or bool(across.mean() < 0.7 * down.mean()))
+def memory(column: NDArray) -> float:
+    """The correlation between successive values: 0 for noise, and near 1 for slow changes."""
+    values = finite(column[:20_000])
+    centred = values - values.mean() if values.size else values
+    return float(centred[1:] @ centred[:-1] / (centred @ centred)) if centred.any() else 0.0

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
 from kinetrace.io import limits
-from kinetrace.io.readings import SECONDS
+from kinetrace.io.readings import SECONDS, record
 
 
 @dataclass
@@ -85,8 +85,8 @@ def unit_of(step: float, stated: str | None) -> tuple[float | None, str, str | N
     if stated is not None:
         return SECONDS[stated], f"time column, in {stated}", None
     if step < 0.999:
-        note = "The time column has no unit and was read as seconds. If it is not, set time_unit."
-        return 1.0, "time column, taken as seconds", note
+        text = "The time column has no unit and was read as seconds. If it is not, set time_unit."
+        return 1.0, "time column, taken as seconds", record(text)
     choices = "frame numbers, milliseconds (ms) or seconds" if step < 1.001 else "milliseconds (ms) or seconds"
     note = (
         f"The time column has no unit and rises in steps of {step:.3g}, which may be {choices}. No frame time was "

@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from kinetrace.io.guessing import column_roles
+from kinetrace.io.guessing import column_roles, pairing
 from kinetrace.io.readers.opened_file import Content, Reader
-from kinetrace.io.readings import NotTraces, Options, Reading
+from kinetrace.io.readings import CHANNELS, Choice, NotTraces, Options, Question, Reading, record
 from kinetrace.io.text import headers
 
 TABLES = ("text", "array")
+ONE_SIGNAL = [
+    Choice("The intensity of one dye", {"kind": "intensity"}),
+    Choice("A force or another signal", {"kind": "force"}),
+]
 
 
 def table(content: Content, roles: list[str], *guesses: str) -> Reading:
     """A reading whose roles come from the pattern of the numbers, with any column of text as the molecule's name."""
     reading = content.table(roles, *guesses)
+    reading.by_place = True
     for j, column in enumerate(content.grid.columns):
         said = content.meanings[j].role if content.names else None
         if column.dtype == object and said in ("molecule", "condition") and said not in reading.roles:
@@ -21,12 +26,12 @@ def table(content: Content, roles: list[str], *guesses: str) -> Reading:
             reading.roles[j] = "molecule" if 2 * len(set(column)) <= len(column) else "ignore"
     if len(content.grid.columns[0]) < 3 and len(reading.roles) > len(content.numbers) and not content.names:
         raise NotTraces("it holds no table of numbers.")
-    if content.names:
+    if content.names and any(content.names[j] for j, role in enumerate(reading.roles) if role in CHANNELS):
         reading.labels = content.names
         held = [
             name for name, role in zip(content.names, reading.roles, strict=True) if role in ("donor", "signal", "x")
         ]
-        numbered = all(any(map(str.isdigit, name)) for name in held)
+        numbered = all(any(map(str.isdigit, name)) or headers.says_intensity(name) for name in held)
         if not numbered and not {"time", "frame"} & set(reading.roles):
             reading.doubt = "its column names are not those of a trace."
         if not numbered or "donor" in reading.roles:
@@ -46,24 +51,52 @@ def _matches_signal(content: Content) -> bool:
         return False
     if content.names and content.meanings[max(content.numbers)].role in ("time", "frame", "molecule", "ignore"):
         return False
-    if len(rest) == 1 or content.options.kind == "force":
+    if len(rest) == 1 or content.options.kind in ("force", "intensity"):
         return True
     own = [content.meanings[j] for j in content.numbers][-len(rest) :] if content.names else []
     if len({one.label for one in own}) == len(rest) and all(map(headers.is_numbered_molecule, own)):
         return True
+    if _are_one_colour(content):
+        return True
     is_fraction = all(map(column_roles.is_efficiency, rest)) and not column_roles.is_whole(rest[0])
     unpaired = np.isnan(rest[0][-2:]).all() != np.isnan(rest[1][-2:]).all()
-    return (len(rest) > 2 or unpaired) and is_fraction and not column_roles.are_intensities(rest)
+    if not is_fraction or column_roles.are_intensities(rest):
+        return False
+    found = pairing.side_by_side(rest)
+    return unpaired or found == "apart" or len(rest) > 2
+
+
+def _names_of_rest(content: Content) -> list[str]:
+    count = len(content.leading[1])
+    return [content.names[j] for j in content.numbers][-count:] if content.names else []
+
+
+def _are_one_colour(content: Content) -> bool:
+    """Whether columns that are all named as intensities are molecules, and not the channels of one."""
+    names, rest = _names_of_rest(content), content.leading[1]
+    if not names or not all(map(headers.says_intensity, names)):
+        return False
+    found = pairing.side_by_side(rest)
+    return found == "apart" or (found != "together" and len(rest) > 3 and len(set(names)) == len(names))
 
 
 def _read_signal(content: Content, options: Options) -> Reading:
     roles, rest = content.leading
-    guesses = ["Each column was read as the signal of its own molecule. If not, set columns."] if len(rest) > 1 else []
-    reading = table(content, roles + ["signal"] * len(rest), *guesses)
-    if not roles and len(rest) == 1 and options.kind != "force" and not column_roles.is_efficiency(rest[0]):
+    each = record("Each column was read as the signal of its own molecule. If not, set columns.")
+    reading = table(content, roles + ["signal"] * len(rest), *[each] * (len(rest) > 1))
+    if (names := _names_of_rest(content)) and all(map(headers.says_intensity, names)):
+        reading.kind = "intensity"
+    is_open = options.kind not in ("force", "intensity") and reading.kind is None
+    is_open = is_open and len(rest) == 1 and not column_roles.is_efficiency(rest[0])
+    has_empty_third = content.grid.trailing + len(content.grid.columns) == 3 and len(content.numbers) == 2
+    if is_open and has_empty_third and "time" in roles and not (content.names or options.columns or options.format):
+        raise Question(
+            "its third column holds no values, so it has a time and a donor but no acceptor.",
+            "If the second column is all there is to read, set kind to 'intensity' or 'force'.",
+            ONE_SIGNAL,
+        )
+    if not roles and is_open:
         reading.doubt = "it is one column of numbers that are not FRET efficiencies."
-    if column_roles.is_time(rest[0]):
-        reading.doubt = "its values rise steadily, as times do."
     if len(rest[0]) < 3:
         reading.doubt = "it holds only a few numbers."
     return reading
@@ -82,6 +115,9 @@ def _read_unknown(content: Content, options: Options) -> Reading:
     reading = content.table(["ignore"] * len(content.grid.columns))
     if options.columns is None and (content.names or len(content.numbers) < len(reading.roles)):
         reading.doubt = "its columns are not those of a trace."
+    roles, rest = content.leading
+    if options.columns is None and len(rest) > 2 and (other := pairing.other_order(rest)):
+        return table(content, roles + other, "By how they change together, each molecule was read from three columns.")
     return reading
 
 

@@ -55,7 +55,7 @@ def _read(content: Content, options: Options) -> Reading:
     guesses = [f"Of the file's channels, {names[0]} was read. To read another, set columns."] if len(names) > 1 else []
     headings = ["time", *names]
     block = Block(columns, frame_time=step)
-    return Reading([block], roles, headings, headings, "force", units.pop(), "ns", guesses=guesses)
+    return Reading([block], roles, headings, headings, kind="force", units=units.pop(), time_unit="ns", guesses=guesses)
 
 
 def _matches(content: Content) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from kinetrace.io.readers import named
 from kinetrace.io.readers.opened_file import Content, Reader
-from kinetrace.io.readings import Options, Reading
+from kinetrace.io.readings import Options, Reading, record
 from kinetrace.io.text.headers import words
 
 
@@ -22,11 +22,14 @@ def _read_deepfret(content: Content, options: Options) -> Reading:
         background = name.removesuffix("rw") + "bg"
         if name.endswith(" rw") and background in names and np.nan_to_num(columns[names.index(background)]).any():
             columns[j] = columns[j] - columns[names.index(background)]
-            reading.notes.append("The stored backgrounds were subtracted from the raw intensities.")
+            reading.applied.append(names.index(background))
+            reading.notes.append(record("The stored backgrounds were subtracted from the raw intensities."))
     reading.blocks[0].columns = columns
     reading.guesses = named.stored_fret_note(columns, content.meanings, reading.roles)
     if re.search(r"bleaches at:?\s*\d", " ".join(content.grid.above).lower()):
-        reading.notes.append("The file names the frame at which DeepFRET saw bleaching. It was not cropped there.")
+        reading.notes.append(
+            record("The file names the frame at which DeepFRET saw bleaching. It was not cropped there.")
+        )
     return reading
 
 

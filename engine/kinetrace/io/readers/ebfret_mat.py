@@ -6,6 +6,7 @@ import numpy as np
 
 from kinetrace.errors import InputError
 from kinetrace.io.containers import coercion
+from kinetrace.io.guessing import column_roles
 from kinetrace.io.readers.ebfret_text import export_roles
 from kinetrace.io.readers.opened_file import Content, Reader
 from kinetrace.io.readings import Block, Options, Reading
@@ -22,6 +23,10 @@ def drop_default_group(blocks: list[Block]) -> None:
     if {block.condition for block in blocks} == {"group 1"}:
         for block in blocks:
             block.condition = None
+
+
+def _matches_session(content: Content) -> bool:
+    return any({"signal", "donor"} & set(coercion.record(one)) for one in coercion.items(content.mat.get("series"))[:1])
 
 
 def _read_session(content: Content, options: Options) -> Reading:
@@ -48,7 +53,9 @@ def _read_session(content: Content, options: Options) -> Reading:
 
 
 def _matches_export(content: Content) -> bool:
-    return "traces" in content.mat and isinstance(content.mat["traces"], np.ndarray)
+    matrix = content.mat.get("traces")
+    is_narrow = isinstance(matrix, np.ndarray) and matrix.ndim == 2 and 2 <= matrix.shape[1] <= 6
+    return is_narrow and column_roles.is_molecule(content.mat["traces"][:, 0])
 
 
 def _read_export(content: Content, options: Options) -> Reading:
@@ -62,14 +69,14 @@ def _read_export(content: Content, options: Options) -> Reading:
     roles = ["molecule", *export_roles(columns[1:])]
     used = " and ".join(f"column {j} as the {role}" for j, role in enumerate(roles, 1) if j > 1 and role != "ignore")
     guesses = [f"The file does not name its columns, and was read with {used}."] if len(columns) < 6 else []
-    return Reading([Block(columns)], roles, guesses=guesses)
+    return Reading([Block(columns)], roles, guesses=guesses, unused=content.besides("traces"))
 
 
 SESSION = Reader(
     "ebfret-session",
     "ebFRET saved analysis (.mat), with its crops, exclusions and groups",
     ("mat",),
-    lambda content: "series" in content.mat and isinstance(content.mat["series"], list | dict),
+    _matches_session,
     _read_session,
 )
 EXPORT = Reader("ebfret-export-mat", "ebFRET trace export (.mat)", ("mat",), _matches_export, _read_export)

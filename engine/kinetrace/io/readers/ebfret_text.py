@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetrace.io.guessing import column_roles
+from kinetrace.io.guessing import column_roles, pairing
 from kinetrace.io.readers import bare
 from kinetrace.io.readers.opened_file import Content, Reader
-from kinetrace.io.readings import Options, Reading
+from kinetrace.io.readings import Options, Reading, decide, record
 
 
 def export_roles(columns: Sequence[NDArray]) -> list[str]:
@@ -55,10 +55,12 @@ def _read_stacked(content: Content, options: Options) -> Reading:
     plain = np.array_equal(acceptor[first], donor[first]) or not np.nan_to_num(acceptor[first]).any()
     if labelled and (not column_roles.is_whole(donor[~first]) or (plain and first.sum() > 5)):
         reading.blocks[0].used = ~first
-        reading.notes.append("The first row of each trace holds a label, as ebFRET expects. Fits do not use it.")
+        reading.notes.append(
+            record("The first row of each trace holds a label, as ebFRET expects. Fits do not use it.")
+        )
     else:
         reading.guesses.append(
-            "The first row of each trace was read as a frame. ebFRET takes it as a label and drops it."
+            record("The first row of each trace was read as a frame. ebFRET takes it as a label and drops it.")
         )
     return reading
 
@@ -84,10 +86,16 @@ def _read_unstacked(content: Content, options: Options) -> Reading:
             column_roles.is_ratio(rest[j + 2], *rest[j : j + 2]) for j in range(0, len(rest), 3)
         )
         return bare.table(content, roles + ["donor", "acceptor", "ignore"] * (len(rest) // 3 if triples else 1))
-    note = "The columns were read as donor, then acceptor, for each molecule. If they are not, set columns."
+    if options.format is None and (other := pairing.other_order(rest)):
+        order = (
+            "in threes: donor, acceptor and one that was left out" if "ignore" in other else "as donors, then acceptors"
+        )
+        return bare.table(content, roles + other, f"By how they change together, the columns were read {order}.")
+    note = record("The columns were read as donor, then acceptor, for each molecule. If they are not, set columns.")
     reading = bare.table(content, roles + ["donor", "acceptor"] * (len(rest) // 2), note)
     if len(rest) == 2 and not column_roles.are_intensities(rest):
-        reading.guesses.append("Both columns lie within 0 to 1. If each is an efficiency, set format to 'signal'.")
+        text = "Both columns lie within 0 to 1. If each is an efficiency, set format to 'signal'."
+        reading.guesses.append(decide(text, "Read each column as a molecule", format="signal"))
     if reading.names and len(rest) > 2 and reading.names[-1] == reading.names[-2]:
         reading.doubt, reading.guesses = None, [note]
     elif len(rest) and len(rest[0]) < 3:

@@ -5,7 +5,7 @@ import re
 from kinetrace.errors import InputError
 from kinetrace.io.readers import named
 from kinetrace.io.readers.opened_file import Content, Reader
-from kinetrace.io.readings import Options, Reading
+from kinetrace.io.readings import NotTraces, Options, Reading
 
 _TIME = re.compile(r"timeat(\d+)nm")
 _INTENSITY = re.compile(r"i_?(\d+)at(\d+)nm")
@@ -26,6 +26,8 @@ def _read(content: Content, options: Options) -> Reading:
     light = {(int(m[1]), int(m[2])): j for j, name in enumerate(names) if (m := _INTENSITY.match(name))}
     frets = [(j, int(m[1]), int(m[2])) for j, name in enumerate(names) if (m := _FRET.match(name))]
     if not light and not frets:
+        if any(re.match(r"s_?\d", name) for name in names):
+            raise NotTraces("it holds only MASH-FRET's stoichiometry.")
         raise InputError("it has no intensity or FRET column named as MASH-FRET names them.")
     lasers = sorted({laser for _, laser in light} or set(times.values()))
     stored, donor, acceptor = frets[0] if frets else (None, 1, 2)
@@ -45,12 +47,15 @@ def _read(content: Content, options: Options) -> Reading:
             guesses += named.stored_fret_note(content.grid.columns, content.meanings, roles)
     else:
         roles[next(iter(light.values())) if stored is None else stored] = "signal"
-    if len(frets) > 1 or (not frets and len(light) > 2):
-        guesses.append(f"Channel {donor} at {laser} nm was read as the donor, and channel {acceptor} as the acceptor.")
+    if len(frets) > 1 or max((channel for channel, _ in light), default=0) > 2 or len(lasers) > 2:
+        guesses.append(
+            f"Channel {donor} at {laser} nm was read as the donor, and channel {acceptor} as the acceptor. Any third "
+            "channel or laser was left out."
+        )
     if own := [j for j, wavelength in times.items() if wavelength == laser]:
         roles[own[0]] = "time"
     reading = content.table(roles, *guesses)
-    reading.time_unit, reading.kind = "s", "force" if "signal" in roles and stored is None else "fret"
+    reading.time_unit, reading.kind = "s", "intensity" if "signal" in roles and stored is None else "fret"
     return reading
 
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from kinetrace.io.guessing import column_roles, timing
+from kinetrace.errors import InputError
+from kinetrace.io.guessing import column_roles, efficiency, timing
 from kinetrace.io.readers.opened_file import Content, Reader
-from kinetrace.io.readings import CHANNELS, Options, Reading
-from kinetrace.io.text.headers import Meaning, words
+from kinetrace.io.readings import CHANNELS, Options, Reading, decide, record
+from kinetrace.io.text.headers import Meaning, meaning, words
 
 
 def _matches(content: Content) -> bool:
@@ -25,7 +26,7 @@ def roles_from(meanings: list[Meaning], wanted: str | None) -> tuple[list[str], 
 
     paired = {"donor", "acceptor"} <= set(roles)
     has_signal = "signal" in roles
-    if paired and not (wanted == "force" and has_signal) and not (wanted == "tpm" and "x" in roles):
+    if paired and not (wanted in ("force", "intensity") and has_signal) and not (wanted == "tpm" and "x" in roles):
         drop("signal", "x", "y")
     elif {"x", "y"} <= set(roles) and (wanted == "tpm" or not has_signal):
         drop("signal", "donor", "acceptor", "acceptor_direct")
@@ -33,6 +34,9 @@ def roles_from(meanings: list[Meaning], wanted: str | None) -> tuple[list[str], 
         drop("donor", "acceptor", "acceptor_direct", "x", "y")
     elif ("x" in roles) != ("y" in roles):
         roles = ["signal" if role in ("x", "y") else role for role in roles]
+    elif ("donor" in roles) != ("acceptor" in roles) and (wanted == "intensity" or all(m.role for m in meanings)):
+        drop("acceptor_direct")
+        roles = ["signal" if role in ("donor", "acceptor") else role for role in roles]  # one colour
     for role in CHANNELS:
         found = [j for j in range(len(roles)) if roles[j] == role]
         if not found:
@@ -46,11 +50,11 @@ def roles_from(meanings: list[Meaning], wanted: str | None) -> tuple[list[str], 
             if is_variant or (other.quantity, other.version) != (chosen.quantity, chosen.version):
                 roles[j] = "ignore"
                 notes.append(f"Several columns could be the {role}, and one was chosen. To use another, set columns.")
-            elif other.quantity == "dye":
-                notes.append("Green or Cy3 was read as the donor, and red or Cy5 as the acceptor.")
+            elif other.quantity == "dye" and role != "signal":
+                notes.append(record("Green or Cy3 was read as the donor, and red or Cy5 as the acceptor."))
     count = max(roles.count(role) for role in ("donor", "x", "signal"))
     if roles.count("signal") > 1:
-        notes.append("Each signal column was read as its own molecule. If they are not, set columns.")
+        notes.append(record("Each signal column was read as its own molecule. If they are not, set columns."))
     if roles.count("acceptor_direct") != count:
         drop("acceptor_direct")
     if "time" in roles:
@@ -74,16 +78,61 @@ def read(content: Content, options: Options) -> Reading:
             columns[j] = content.numbers[j] = seconds
             content.meanings[j] = Meaning("time", unit="s")
     meanings = [_as_held(content, j) for j in range(len(columns))] if content.names else [Meaning(None)] * len(columns)
-    roles, guesses = roles_from(meanings, options.kind)
+    meanings, guesses = _height_or_plane(columns, meanings, options.kind)
+    roles, chosen = roles_from(meanings, options.kind)
+    guesses += chosen
+    if "signal" in roles and options.columns is None and options.kind is None:
+        _refuse_empty_partner(content, meanings)
     if not {"time", "frame"} & set(roles) and meanings[0].role is None and column_roles.is_time(columns[0]):
         roles[0] = "frame"
     guesses += _find_molecules(content, meanings, roles)
     reading = content.table(roles, *guesses)
     reading.labels = [meaning.label for meaning in meanings]
-    quantities = {m.quantity for m, role in zip(meanings, options.columns or roles, strict=False) if role == "signal"}
-    reading.kind = "fret" if "fret" in quantities else "force" if quantities & {"force", "length"} else None
+    reading.kind = kind_from(meanings, options.columns or roles)
     reading.guesses += stored_fret_note(columns, meanings, roles)
     return reading
+
+
+def kind_from(meanings: Sequence[Meaning], roles: Sequence[str]) -> str | None:
+    """The kind that the names of the signal columns give."""
+    signals = [meaning for meaning, role in zip(meanings, roles, strict=False) if role == "signal"]
+    quantities = {meaning.quantity for meaning in signals}
+    if "fret" in quantities:
+        return "fret"
+    if quantities & {"force", "length", "height"}:
+        return "force"
+    return "intensity" if any(meaning.role in ("donor", "acceptor") for meaning in signals) else None
+
+
+def _height_or_plane(columns: Sequence[NDArray], meanings: list[Meaning], kind: str | None) -> tuple[list, list[str]]:
+    """Of x, y and z, a bead in magnetic tweezers hops in z, while one on a free tether shows its state in x and y."""
+    heights = [j for j, meaning in enumerate(meanings) if meaning.quantity == "height"]
+    if not heights:
+        return meanings, []
+    plane = [j for j, meaning in enumerate(meanings) if meaning.role in ("x", "y")]
+    has_other = any(m.role in ("donor", "signal") for j, m in enumerate(meanings) if j not in heights)
+    without = [Meaning(None) if j in heights else meaning for j, meaning in enumerate(meanings)]
+    if has_other or not plane or kind is not None:
+        return without if has_other or kind == "tpm" else meanings, []
+    slowest = [max(column_roles.memory(columns[j]) for j in own) for own in (heights, plane)]
+    if slowest[0] > slowest[1] + 0.1:
+        text = (
+            "The height z changes more slowly than x and y, and was read as the signal. For x and y, set kind to 'tpm'."
+        )
+        return meanings, [decide(text, "Use x and y", kind="tpm")]
+    text = "x and y were read as a tethered bead, and z was left out. For z, set kind to 'force'."
+    return without, [decide(text, "Use z", kind="force")]
+
+
+def _refuse_empty_partner(content: Content, meanings: Sequence[Meaning]) -> None:
+    """A dye that is named above a column with no values was lost, which does not make a one-colour recording."""
+    roles = {meaning.role for meaning in meanings}
+    named = [meaning(cell) for line in content.grid.above[-2:] for cell in content.grid.dialect.split(line)]
+    for lost in {"donor", "acceptor"} - roles if roles & {"donor", "acceptor"} and "signal" not in roles else ():
+        if any(one.role == lost for one in named):
+            raise InputError(
+                f"its {lost} column holds no values. To read the other dye alone, set kind to 'intensity'."
+            )
 
 
 def stored_fret_note(columns: Sequence[NDArray], meanings: Sequence[Meaning], roles: list[str]) -> list[str]:
@@ -92,12 +141,14 @@ def stored_fret_note(columns: Sequence[NDArray], meanings: Sequence[Meaning], ro
     if stored is None or "donor" not in roles or "acceptor" not in roles:
         return []
     trio = [columns[stored], columns[roles.index("donor")], columns[roles.index("acceptor")]]
-    if any(column.dtype == object for column in trio) or column_roles.is_ratio(*trio):
+    if any(column.dtype == object for column in trio):
         return []
-    return [
-        "The file's FRET column is not acceptor / (donor + acceptor), so it may hold corrections. The intensities "
-        "were used. To use the column, give it the role 'signal'."
+    signals = [meaning.quantity == "fret" and meaning.version == meanings[stored].version for meaning in meanings]
+    instead = [
+        "signal" if is_it else "ignore" if role in CHANNELS else role
+        for is_it, role in zip(signals, roles, strict=True)
     ]
+    return efficiency.disagreement(trio[0], trio[1], trio[2], {"columns": instead})
 
 
 def _as_held(content: Content, j: int) -> Meaning:
@@ -114,7 +165,10 @@ def _as_held(content: Content, j: int) -> Meaning:
         return Meaning(None)  # it counts the rows
     if meaning.role == "molecule" and j in content.numbers and not column_roles.is_whole(column):
         return meaning if column_roles.is_stepped(column) else Meaning(None)
-    if j not in content.numbers and meaning.role not in ("donor", "acceptor", "x", "y", "signal"):
+    if meaning.quantity == "height" and not np.diff(column_roles.finite(column)).any():
+        return Meaning("ignore")
+    is_needed = meaning.role in ("donor", "acceptor", "x", "y", "signal") and content.options.kind != "intensity"
+    if j not in content.numbers and not is_needed:
         return Meaning("ignore")
     return meaning
 

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io.containers import arrays, matlab
+from kinetrace.io.containers import igor, matlab, matrices, npy, picking
 from kinetrace.io.containers.hdf5 import Hdf5, Worker
+from kinetrace.io.containers.variables import Variable, of_hdf5, of_mat, of_netcdf3
 from kinetrace.io.guessing import column_roles
-from kinetrace.io.readings import Block, NotTraces, Options, Reading
-from kinetrace.io.text import decoding, grid, headers
+from kinetrace.io.readings import Block, NotTraces, Options, Reading, decide
+from kinetrace.io.text import decoding, grid, headers, rearranging, stated_time
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES = {
@@ -27,26 +28,33 @@ _SIGNATURES = {
     b"CDF\x02": "netcdf3",
     b"%PDF": "binary",
 }
-
-
+_SHORT_SEGMENT = 10  # rows; up to this, blank rows may be there only to ease reading
 _JSON = re.compile(r'(?P<comments>(?:\s*(?://|```).*\n){0,20})\s*(?:\[\s*)?\{\s*["}]')
 
 
 class Content:
-    """`container` is one of text, json, mat, hdf5, netcdf3, array (NumPy, or a MAT file of one) and binary."""
+    """`container` is one of text, json, mat, hdf5, netcdf3, array (NumPy, or variables that were picked) and binary."""
 
     def __init__(self, name: str, data: bytes, options: Options, worker: Worker) -> None:
         self.name, self.data, self.options, self._worker = name, data, options, worker
         self.code_page: str | None = None
+        self.picked: list[Variable] = []
+        self.listed: list[Variable] | None = None  # the variables, once something has asked for them
 
     @cached_property
     def container(self) -> str:
         for signature, container in _SIGNATURES.items():
             if self.data.startswith(signature):
-                return "array" if container == "mat" and self._is_plain_matrix() else container
+                return container
+        if self.data.startswith(HDF5_SIGNATURE, 512):
+            return "hdf5"
         if not decoding.is_text(self.data):
-            return "binary"
+            return "mat" if matlab.is_version4(self.data) else "binary"
         return "json" if _JSON.match(self.text[:4096]) else "text"
+
+    def pick(self, picked: list[Variable]) -> None:
+        """From here on the file is the table that these variables make."""
+        self.picked, self.container = picked, "array"
 
     @cached_property
     def text(self) -> str:
@@ -71,6 +79,8 @@ class Content:
 
     @cached_property
     def mat(self) -> matlab.Variables:
+        if not self.data.startswith(b"MATLAB"):
+            return matlab.version4(self.data)
         return matlab.version73(self.hdf5) if self.data.startswith(b"MATLAB 7.3") else matlab.version5(self.data)
 
     @property
@@ -78,33 +88,37 @@ class Content:
         """The top level of a JSON or MAT file."""
         return self.json if self.container == "json" else self.mat
 
-    @cached_property
-    def matrices(self) -> dict[str, NDArray]:
-        """A MAT file's numeric variables, other than single values and pairs."""
-        return {name: value for name, value in self.mat.items() if isinstance(value, np.ndarray) and value.size > 2}
+    @property
+    def variables(self) -> list[Variable]:
+        if self.listed is None:
+            if self.container == "netcdf3":
+                self.listed = of_netcdf3(self.data)
+            else:
+                self.listed = of_mat(self.mat) if self.container == "mat" else of_hdf5(self.hdf5)
+        return self.listed
 
-    def _is_plain_matrix(self) -> bool:
-        """Whether a MAT file holds one matrix that is neither ebFRET's export nor vbTPM's pair of columns."""
-        if {"traces", "series"} & set(self.mat) or any(isinstance(value, list | dict) for value in self.mat.values()):
-            return False
-        shapes = [matrix.shape for matrix in self.matrices.values()]
-        return bool(arrays.named(self.matrices)) or (len(shapes) == 1 and not (len(shapes[0]) == 2 and 2 in shapes[0]))
+    def besides(self, *used: str) -> list[str]:
+        """The paths of all variables but these."""
+        return [variable.path for variable in self.variables if variable.path not in used]
 
     @cached_property
     def grid(self) -> grid.Grid:
+        options = self.options
         if self.container == "array":
-            is_npy = self.data.startswith(b"\x93")
-            if not is_npy and len(self.matrices) > 1:
-                return arrays.named_grid(arrays.named(self.matrices))
-            found = arrays.as_grid(arrays.from_npy(self.data) if is_npy else next(iter(self.matrices.values())))
-            if self.options.kind == "tpm" and found.above == ["molecule\tdonor\tacceptor"]:
+            if self.picked:
+                found = picking.table(
+                    self.picked, self.variables, options.molecules_in, "," in (options.variable or "")
+                )
+            else:
+                found = matrices.as_grid(npy.from_npy(self.data), options.molecules_in)
+            if options.kind == "tpm" and found.above == ["molecule\tdonor\tacceptor"]:
                 found.above = ["molecule\tx\ty"]
             return found
-        given = self.options.columns
-        found = grid.parse(self.text, None if given is None else len(given), headers.is_label)
-        if any(column.dtype == object for column in found.columns) or headers.column_names(found):
-            return found
-        return _rearranged(found, given is None)
+        if igor.is_igor(self.text):
+            return igor.as_grid(self.text)
+        found = grid.parse(self.text, None if options.columns is None else len(options.columns), headers.is_label)
+        as_counted = options.columns is not None and len(options.columns) == len(found.columns)
+        return rearranging.rearranged(found, options.molecules_in, not as_counted)
 
     @cached_property
     def names(self) -> list[str] | None:
@@ -117,8 +131,9 @@ class Content:
 
     @cached_property
     def numbers(self) -> dict[int, NDArray]:
-        """The grid's columns of numbers by position, without those left empty between molecules."""
-        return {j: column for j, column in enumerate(self.grid.columns) if column_roles.finite(column).size}
+        """The grid's columns of numbers by position, without empty ones and those named as derived from others."""
+        filled = {j: column for j, column in enumerate(self.grid.columns) if column_roles.finite(column).size}
+        return {j: column for j, column in filled.items() if not self.names or self.meanings[j].role != "ignore"}
 
     @cached_property
     def leading(self) -> tuple[list[str], list[NDArray]]:
@@ -126,7 +141,7 @@ class Content:
         names = [self.names[j] for j in self.numbers] if self.names else None
         said = [self.meanings[j].role if self.names else None for j in self.numbers]
         columns = list(self.numbers.values())
-        roles = column_roles.leading_roles(columns, said, names, self.options.kind == "force")
+        roles = column_roles.leading_roles(columns, said, names, self.options.kind in ("force", "intensity"))
         return roles, columns[len(roles) :]
 
     def table(self, roles: list[str], *guesses: str) -> Reading:
@@ -135,22 +150,42 @@ class Content:
         if len(roles) != width:
             known = dict(zip(self.numbers, roles, strict=False))
             roles = [known.get(j, "ignore") for j in range(width)]
-        block = Block(self.grid.columns, breaks=self.grid.breaks, padded=True)
+        block = Block(self.grid.columns, frame_time=self.grid.frame_time, breaks=self.grid.breaks, padded=True)
         reading = Reading([block], roles, self.names, notes=list(self.grid.notes), guesses=list(guesses))
+        reading.unused, reading.molecules_in = list(self.grid.unused), self.grid.molecules_in
+        reading.by_place = self.grid.by_place
         final = self.options.columns or roles
         if self.names and headers.has_lines_below(self.grid, self.names):
             reading.notes.append("Lines between the column names and the first row of numbers were left out.")
-        if self.grid.blank_rows and not {"time", "frame", "molecule"} & set(final):
-            reading.notes.append(
-                "Blank rows were passed over. If one stands for a missing frame, write NaN in it; if they part "
-                "molecules, add a molecule column."
-            )
+        if self.grid.blanks and not {"time", "frame", "molecule"} & set(final):
+            self._at_blank_rows(reading, sum(role in ("donor", "x", "signal") for role in final) == 1)
+        if not {"time", "frame"} & set(final) and self.options.frame_time is None and block.frame_time is None:
+            reading.notes += stated_time.notes(self.grid.above)
         for role, meaning in zip(final, self.meanings, strict=False):
             if role == "time" and meaning.role == "time":
                 reading.time_unit = reading.time_unit or meaning.unit
             elif role in ("signal", "x") and meaning.role != "time":
                 reading.units = reading.units or meaning.unit
         return reading
+
+    def _at_blank_rows(self, reading: Reading, is_single: bool) -> None:
+        """Blank rows part molecules in QuB's one column, or if they recur. Otherwise one is as likely to be a slip."""
+        format, is_meant = self.options.format, len(self.grid.blanks) > 1 or len(self.grid.columns) == 1
+        if is_single and (format == "qub" or (format is None and is_meant and self.has_segments)):
+            reading.blocks[0].breaks = sorted({*self.grid.breaks, *self.grid.blanks})
+            return
+        text = "Blank rows were passed over. If one stands for a missing frame, write NaN in it"
+        if is_single and len(self.numbers) <= 2:
+            label = "Start a new trace at each blank row"
+            reading.notes.append(decide(f"{text}; if they part molecules, set format to 'qub'.", label, format="qub"))
+        else:
+            reading.notes.append(f"{text}; if they part molecules, add a molecule column.")
+
+    @property
+    def has_segments(self) -> bool:
+        """Whether blank rows leave runs that are long enough to be traces."""
+        lengths = np.diff([0, *self.grid.blanks, len(self.grid.columns[0])])
+        return len(lengths) > 1 and bool(np.median(lengths) > _SHORT_SEGMENT)
 
     def require_traces(self) -> None:
         """Refuse a table whose names show that it sums up an analysis."""
@@ -166,45 +201,5 @@ class Reader:
     description: str
     containers: tuple[str, ...]
     matches: Callable[[Content], bool]
-    read: Callable[["Content", Options], Reading]
-
-
-def _rearranged(found: grid.Grid, may_turn: bool) -> grid.Grid:
-    """A bare table with one row per frame, and without a first row that only numbers the columns."""
-    width, length = len(found.columns), len(found.columns[0])
-    first = np.array([column[0] for column in found.columns])
-    if length == 1 and width >= 9 and width % 3 == 0 and column_roles.is_time(first[::3]):
-        found.columns = list(first.reshape(-1, 3).T)  # SPARTAN writes HaMMy's triples on one line
-    elif length > 2 and width > 1 and _is_numbering(first, found.columns):
-        found.above = ["\t".join("" if np.isnan(label) else f"{label:.15g}" for label in first)]
-        found.columns, found.margin = [column[1:] for column in found.columns], 0
-        found.breaks = [row - 1 for row in found.breaks]
-        found.notes.append("The first row holds only whole numbers, and was read as the labels of the columns.")
-    elif may_turn and width > 12 and not column_roles.is_time(found.columns[0]):
-        matrix = np.column_stack(found.columns)
-        if length < 8 or column_roles.runs_along_rows(matrix):
-            found.columns, found.breaks = grid.from_matrix(matrix.T).columns, []
-            found.notes.append("The values run along the rows, so each row was read as a column.")
-    return found
-
-
-def _is_numbering(first: NDArray, columns: list[NDArray]) -> bool:
-    """Whether a first row is 0 1 2 … as pandas writes it, or labels such as 1 1 2 2 above donor and acceptor pairs."""
-    labels = first[1:] if np.isnan(first[0]) else first
-    if labels.size == 0 or not np.isfinite(labels).all() or not column_roles.is_whole(labels):
-        return False
-    counted = labels[0] in (0, 1) and bool(np.all(np.diff(labels) == 1))
-    fractional = not any(column_roles.is_whole(column[1:]) for column in columns[-2:])
-    if np.isnan(first[0]):
-        return counted and column_roles.is_time(columns[0])
-    if column_roles.is_molecule(columns[0]) and columns[0][1] == first[0]:
-        return False
-    if len(labels) < 4:
-        return counted and labels[0] == 0 and not column_roles.is_whole(columns[-1][1:])
-    paired = len(labels) % 2 == 0 and np.array_equal(labels[::2], labels[1::2])
-    rising = paired and bool(np.all(np.diff(labels[::2]) > 0))
-    return (
-        counted
-        or rising
-        or (fractional and len(labels) % 2 == 0 and not column_roles.is_time(columns[0]) and bool(labels.any()))
-    )
+    read: Callable[[Content, Options], Reading]
+    takes: Callable[[Content, str], bool] | None = None  # whether it reads a variable of this path itself

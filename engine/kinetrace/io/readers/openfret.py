@@ -28,18 +28,26 @@ def _by_name(channels: list[dict[str, Any]], what: str) -> dict[str, NDArray]:
     }
 
 
+def _first(metadata: dict[str, Any], *keys: str) -> str | None:
+    return next(filter(None, (coercion.text(metadata.get(key)) for key in keys)), None)
+
+
 def _read(content: Content, options: Options) -> Reading:
     traces = [coercion.record(item) for item in coercion.items(content.json.get("traces"))]
     channels = [[coercion.record(item) for item in coercion.items(trace.get("channels"))] for trace in traces]
     held = [_by_name(own, f"trace {number}") for number, own in enumerate(channels, 1)]
     names = list(dict.fromkeys(name for own in held for name in own))
     limits.check(len(names), 100, "types of channel")
-    blocks, notes = [], []
+    blocks, notes = [], list[str]()
+    labels = [_first(coercion.record(trace.get("metadata")), "label") for trace in traces]
+    are_groups = len(set(labels)) < max(len(labels), 3)  # labels that all differ are names
     for number, (trace, own, data) in enumerate(zip(traces, channels, held, strict=True), 1):
         metadata = coercion.record(trace.get("metadata"))
         block = Block(coercion.same_length([data.get(name) for name in names], f"trace {number}"))
-        block.name = coercion.text(metadata.get("name")) or coercion.text(metadata.get("trace_id"))
-        block.condition = coercion.text(metadata.get("condition"))
+        block.name = _first(metadata, "name", "trace_id", "filename")
+        block.condition = _first(metadata, "condition", *["label"] * are_groups)
+        if not are_groups:
+            block.name = block.name or _first(metadata, "label")
         exposures = {coercion.seconds(channel.get("exposure_time")) for channel in own} - {None}
         if len(exposures) == 1:
             block.frame_time = exposures.pop()
@@ -54,7 +62,7 @@ def _read(content: Content, options: Options) -> Reading:
     if not set(roles) & set(CHANNELS) and len(names) in (1, 2):
         roles = ["signal"] if len(names) == 1 else ["donor", "acceptor"]
         guesses.append(f"The channels {' and '.join(names)} were read as {' and '.join(roles)}.")
-    return Reading(blocks, roles, names, notes=notes, guesses=guesses)
+    return Reading(blocks, roles, names, kind=named.kind_from(meanings, roles), notes=notes, guesses=guesses)
 
 
 READER = Reader("openfret", "OpenFRET (.json, .json.zip)", ("json",), lambda content: "traces" in content.json, _read)

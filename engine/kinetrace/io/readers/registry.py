@@ -1,23 +1,31 @@
 """The readers, in the order in which they are tried. To add a format, write its module and list it here."""
 
 from kinetrace.errors import InputError
+from kinetrace.io.containers import picking
 from kinetrace.io.readers import (
     bare,
+    biasd,
     bluelake,
     deepfret,
+    deeplasi,
+    disc,
     ebfret_mat,
     ebfret_text,
     halab,
     hammy,
     kinsoft,
     mash,
+    mash_video,
     named,
     netcdf,
     openfret,
+    papylio,
+    qub,
     saved,
     sftracer,
     smd,
     spartan,
+    stasi,
     tidy,
     tmaven,
     vbfret,
@@ -32,6 +40,8 @@ READERS: tuple[Reader, ...] = (
     saved.READER,
     tmaven.READER,
     bluelake.READER,
+    biasd.READER,
+    papylio.READER,
     netcdf.READER,
     ebfret_mat.SESSION,
     smd.EBFRET,
@@ -39,16 +49,22 @@ READERS: tuple[Reader, ...] = (
     openfret.READER,
     vbfret.MAT,
     ebfret_mat.EXPORT,
+    deeplasi.READER,
+    disc.MAT,
+    stasi.READER,
     vbtpm.READER,
     # Text that says what it is
     sftracer.READER,
     deepfret.DEEPFRET,
     deepfret.ISMS,
+    mash_video.READER,
     mash.READER,
     kinsoft.READER,
     tidy.READER,
     named.READER,
+    disc.TEXT,
     # Bare numbers, told by their pattern
+    qub.READER,
     vbfret.PATH,
     vbfret.JOINED,
     ebfret_text.STACKED,
@@ -70,11 +86,13 @@ _NOT_READ = {
     b"7z\xbc\xaf": "it is a 7-Zip archive. Unpack it, or pack it as a zip.",
     b"Rar!": "it is a RAR archive. Unpack it, or pack it as a zip.",
 }
-_CONTAINERS = {"json": "a JSON file", "mat": "a MATLAB file", "hdf5": "an HDF5 file", "netcdf3": "a netCDF file"}
+_WITH_VARIABLES = {"mat": "a MATLAB file", "hdf5": "an HDF5 file", "netcdf3": "a netCDF file"}
 
 
 def choose(content: Content, options: Options, insisted: bool) -> Reader:
     """The reader that the user named, or the first that knows the content."""
+    if content.container in _WITH_VARIABLES and (own := _for_variables(content, options)):
+        return own
     fitting = [reader for reader in READERS if content.container in reader.containers]
     if options.format is not None:
         reader = next(reader for reader in READERS if reader.name == options.format)
@@ -88,11 +106,32 @@ def choose(content: Content, options: Options, insisted: bool) -> Reader:
             content.require_traces()
         if reader.matches(content):
             return reader
-    if content.container in _CONTAINERS:
-        raise NotTraces(f"it is {_CONTAINERS[content.container]}, but holds traces in no known layout.")
+    if content.container == "json":
+        raise NotTraces("it is a JSON file, but holds traces in no known layout.")
     for signature, why in _NOT_READ.items():
         if content.data.startswith(signature):
             raise NotTraces(why)
     if content.name.lower().endswith((".traces", ".rawtraces", ".mat", ".h5", ".hdf5", ".nc", ".npy", ".zip", ".xlsx")):
         raise InputError("its content is not what its extension stands for, so it may be damaged or cut short.")
     raise NotTraces("it is not in a known trace format.")
+
+
+def _for_variables(content: Content, options: Options) -> Reader | None:
+    """The reader of the program that wrote the file. Without one, variables are picked and the file becomes a table."""
+    wanted = next((reader for reader in READERS if reader.name == options.format), None)
+    if wanted is not None and "array" not in wanted.containers and options.variable is None:
+        return None
+    fitting = (reader for reader in READERS if content.container in reader.containers and wanted in (None, reader))
+    own = next((reader for reader in fitting if reader.matches(content)), None)
+    if options.variable is not None:
+        picked = picking.named(content.variables, options.variable)
+        if own is not None and own.takes is not None and len(picked) == 1 and own.takes(content, picked[0].path):
+            content.picked = picked
+            return own
+    elif own is not None:
+        return own
+    elif not (picked := picking.candidate(content.variables)):
+        cause = f"it is {_WITH_VARIABLES[content.container]} in no known layout."
+        raise picking.question(cause, content.variables)
+    content.pick(picked)
+    return None

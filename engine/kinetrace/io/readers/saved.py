@@ -50,7 +50,7 @@ def _read(content: Content, options: Options) -> Reading:
         for i, (begin, end) in enumerate(itertools.pairwise([0, *np.cumsum(length)]))
     ]
     kind = coercion.text(file.nodes["/traces"].attrs.get("kind"))
-    units = coercion.text(file.nodes["/traces/signal"].attrs.get("units")) if kind == "force" else None
+    units = coercion.text(file.nodes["/traces/signal"].attrs.get("units")) if kind in ("force", "intensity") else None
     doubt = "it is a saved result, whose traces may repeat those beside it."
     return Reading(blocks, roles, roles, kind=kind, units=units, doubt=doubt)
 

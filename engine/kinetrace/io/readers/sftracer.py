@@ -11,7 +11,7 @@ from kinetrace.errors import InputError
 from kinetrace.io import limits
 from kinetrace.io.containers import coercion
 from kinetrace.io.readers.opened_file import Content, Reader
-from kinetrace.io.readings import Block, Options, Reading
+from kinetrace.io.readings import Block, Options, Reading, record
 from kinetrace.io.text.dialect import Dialect, sniff
 
 _ROW = re.compile(r'^[ "]*\d+(?:\.0+)?"?([\t;, ]) *"?\d(?:\.0+)?"?\1[^\n]*', re.MULTILINE)
@@ -69,7 +69,7 @@ def _read(content: Content, options: Options) -> Reading:
         blocks.append(
             Block(coercion.same_length([channels[0], channels[1]], f"region {region}"), str(region), padded=True)
         )
-    notes = ["Each row's stored background was subtracted, as ebFRET does."]
+    notes: list[str] = [record("Each row's stored background was subtracted, as ebFRET does.")]
     return Reading(blocks, ["donor", "acceptor"], ["channel 0", "channel 1"], notes=notes)
 
 

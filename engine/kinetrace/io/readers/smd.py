@@ -48,9 +48,8 @@ def _reading(blocks: list[Block], names: list[str], attr: dict[str, Any], option
     if counts_frames and options.time_unit and index == "frame":
         index = "time"
     reading = Reading(blocks, [index, *roles], ["index", *names], guesses=guesses)
-    quantities = {m.quantity for m, role in zip(meanings, roles, strict=True) if role == "signal"}
-    reading.kind = kind or ("fret" if "fret" in quantities else "force" if "force" in quantities else None)
-    reading.units = coercion.text(attr.get("units")) if reading.kind == "force" else None
+    reading.kind = kind or named.kind_from(meanings, roles)
+    reading.units = coercion.text(attr.get("units")) if reading.kind in ("force", "intensity") else None
     reading.time_unit = next((m.unit for m in meanings if m.role == "time"), None)
     return reading
 

@@ -46,7 +46,8 @@ def _read(content: Content, options: Options) -> Reading:
     width = colours.pop()
     roles = ["signal"] if width == 1 else (["donor", "acceptor"] + ["ignore"] * width)[:width]
     guesses = [f"Of {width} colours, the first two were read as donor and acceptor."] if width > 2 else []
-    return Reading(blocks, roles, notes=notes, guesses=guesses)
+    names = [f"colour {j}" for j in range(1, width + 1)] if width > 2 else None
+    return Reading(blocks, roles, names, kind_if_counts="intensity", notes=notes, guesses=guesses)
 
 
 READER = Reader("tmaven", "tMAVEN HDF5, with its crops", ("hdf5",), lambda content: bool(_groups(content)), _read)

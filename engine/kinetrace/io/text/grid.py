@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
 from kinetrace.io import limits
+from kinetrace.io.guessing.orientation import NARROW
 from kinetrace.io.readings import NotTraces
 from kinetrace.io.text.dialect import COMMENTS, MISSING, Dialect, is_numeral, sniff
 
@@ -40,7 +41,13 @@ class Grid:
     dialect: Dialect = field(default_factory=lambda: Dialect("\t"))
     margin: int = 0  # empty columns left out at the left
     breaks: list[int] = field(default_factory=list)  # rows that follow a line of text
-    blank_rows: bool = False
+    blanks: list[int] = field(default_factory=list)  # rows that follow a blank line
+    trailing: int = 0  # columns at the right that hold no value
+    uneven: str | None = None  # why the rows, which differ in length, cannot be frames
+    frame_time: float | None = None  # seconds, where the file states it
+    molecules_in: str | None = None  # "rows" or "columns", if the file could be read either way
+    by_place: bool = False  # whether its names were made up from the order of the columns
+    unused: list[str] = field(default_factory=list)  # what else the file holds
     notes: list[str] = field(default_factory=list)
 
 
@@ -72,14 +79,25 @@ def parse(text: str, width: int | None, is_label: Callable[[str], bool]) -> Grid
     first, numeric = _first_row(lines, sample, dialect, labels)
     body = text[head[first].start() :].rstrip(" \t\n,;|") + "\n"
     grid = Grid([], lines[:first], dialect, notes=[dialect.note] if dialect.note else [])
+    if dialect.separator:
+        grid.trailing = min(line[len(line.rstrip(" \t,;|")) :].count(dialect.separator) for line in sample)
+    grid.blanks = _rows_after_blanks(body)
     if (matrix := _plain(body, dialect)) is not None:
-        grid.columns, grid.blank_rows = from_matrix(matrix).columns, len(matrix) < body.count("\n")
+        grid.columns = from_matrix(matrix).columns
         return grid
-    body, blanks = _BLANK_ROW.subn("", body)
-    grid.blank_rows = blanks > 0
+    body = _BLANK_ROW.sub("", body)
     widths = [len(dialect.split(line)) for line in [lines[first], *sample]]
     _fill(grid, _Body(body, text, head[first].start()), numeric, labels, widths)
     return grid
+
+
+def _rows_after_blanks(body: str) -> list[int]:
+    rows, at, found = 0, 0, []
+    for blank in _BLANK_ROW.finditer(body):
+        rows += body.count("\n", at, blank.start())
+        found.append(rows + 1)
+        at = blank.end()
+    return sorted(set(found))
 
 
 def _plain(body: str, dialect: Dialect) -> NDArray | None:
@@ -213,6 +231,7 @@ def _fill(grid: Grid, body: _Body, numeric: set[int], labels: set[int], widths: 
     if is_text.any():
         rows_before = np.cumsum(~is_text)
         grid.breaks = sorted({int(rows_before[row]) for row in grid.breaks})
+        grid.blanks = sorted({int(rows_before[row - 1]) for row in grid.blanks} - {0, int(rows_before[-1])})
         columns = [column[~is_text] for column in columns]
     if dialect.separator is None and any(pd.isna(column).any() for column in columns[max(numeric) :]):
         _check_even(grid, body, is_text)
@@ -220,7 +239,9 @@ def _fill(grid: Grid, body: _Body, numeric: set[int], labels: set[int], widths: 
     if not filled:
         raise InputError("every value in it is missing.")
     named = max((len(dialect.split(line)) for line in grid.above[-2:]), default=0)
-    if filled[-1] >= max(widths[0], named) and widths[0] <= 12 and columns[filled[-1]].dtype != object:
+    if filled[-1] >= max(widths[0], named) and widths[0] <= NARROW and columns[filled[-1]].dtype != object:
+        if grid.uneven:
+            raise InputError(grid.uneven)
         row = int(np.flatnonzero(~is_text)[np.argmax(np.isfinite(columns[filled[-1]]))])
         raise InputError(f"{body.place(row)} has more values than the first row, which has {widths[0]}.")
     opening = dialect.split(next(body.lines()))
@@ -291,9 +312,9 @@ def _check_even(grid: Grid, body: _Body, is_text: NDArray) -> None:
     usual = np.bincount(counts[rows]).argmax()
     odd = rows[counts[rows] != usual]
     if odd.size and (odd[0] != rows[-1] or counts[odd[0]] > usual):
-        raise InputError(
+        grid.uneven = (
             f"{body.place(odd[0])} has {counts[odd[0]]} values where most have {usual}, so its columns cannot be told. "
             "Write NaN for missing values, or separate the columns with tabs or commas."
         )
-    if odd.size:
+    elif odd.size and usual <= NARROW:
         grid.notes.append("The last row is incomplete, so the file may have been cut short.")

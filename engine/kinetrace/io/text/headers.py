@@ -24,6 +24,7 @@ _TIME_UNITS = {
 }
 _UNIT_OF = {spelling: unit for unit, spellings in _TIME_UNITS.items() for spelling in spellings}
 _SIGNAL_UNITS = {"pn": "pN", "nn": "nN", "nm": "nm", "um": "µm", "μm": "µm", "pa": "pA", "mv": "mV", "bp": "bp"}
+_LIGHT = r"intensity|intensities|int|counts|photons|fluorescence|brightness|pife"
 _FILLER = r"intensity|intensities|int|counts?|channel|ch|emission|photons?|fluorescence|au|a u|value|number|no|nr|num"
 _VERSION = r"raw|corr|corrected|uncorrected|smooth|smoothed|filtered|norm|normali[sz]ed|app|apparent|subtracted"
 _DERIVED = r"ideal\w*|viterbi|states?|fit|fitted|path|discr|bg|bkg|background|std|sd|err|error|total|sum|stoichiometry"
@@ -39,16 +40,16 @@ _VOCABULARY = (
         "acceptor_direct",
         "",
         r"acceptor direct|direct acceptor|acceptor alex|a ?(em)? a ?exc?|a ?exc? a ?(em)?",
-        "[if]? ?aa",
+        "[if]? ?a ?a",
     ),
     ("time", "", r"time|times|timestamp|zeit|temps|tiempo", r"t|seconds|sec|ms|milliseconds"),
     ("frame", "", r"frames?", r"index|idx|step"),
-    ("donor", "", r"donor|donneur|d ?(em)? d ?exc?|d ?exc? d ?(em)?", r"[if]? ?dd|[if]? ?d|[if]? ?don"),
+    ("donor", "", r"donor|donneur|d ?(em)? d ?exc?|d ?exc? d ?(em)?", r"[if]? ?d ?d|[if]? ?d|[if]? ?don"),
     (
         "acceptor",
         "",
         r"acceptor|akzeptor|accepteur|a ?(em)? d ?exc?|d ?exc? a ?(em)?",
-        r"[if]? ?(da|ad)|[if]? ?a|[if]? ?acc",
+        r"[if]? ?(da|a ?d)|[if]? ?a|[if]? ?acc",
     ),
     ("signal", "fret", r"e?fret|efficiency|proximity ratio", r"e|eff|pr|eapp"),
     ("signal", "force", r"force|kraft", r"f"),
@@ -56,6 +57,7 @@ _VOCABULARY = (
     ("acceptor", "dye", r"cy 5|red", r""),
     ("x", "", r"", r"(pos |position )?x( pos| position)?|xpos"),
     ("y", "", r"", r"(pos |position )?y( pos| position)?|ypos"),
+    ("signal", "height", r"", r"(pos |position )?z( pos| position)?|zpos"),
     ("signal", "length", r"extension|distance|position|displacement|current", r""),
     ("signal", "", r"signal|observations?", r""),
     ("condition", "", r"conditions?|treatment|concentration", r"group|sample|conc|construct"),
@@ -131,6 +133,11 @@ def meaning(name: str) -> Meaning:
 def is_label(name: str) -> bool:
     """Whether a column of this name says which molecule or condition a row belongs to."""
     return meaning(name).role in ("molecule", "condition") and words(name) != "id"
+
+
+def says_intensity(name: str) -> bool:
+    """Whether the name is that of light, without saying whose."""
+    return meaning(name).role is None and bool(re.search(rf"\b({_LIGHT})\b", words(name)))
 
 
 def is_numbered_molecule(one: Meaning) -> bool:

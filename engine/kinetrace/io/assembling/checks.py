@@ -1,0 +1,117 @@
+"""Testing what was assumed about one file against its numbers, and naming what was left out."""
+
+import numpy as np
+
+from kinetrace.errors import InputError
+from kinetrace.io.assembling.outcomes import Outcome
+from kinetrace.io.guessing import column_roles, efficiency, pairing, recordings
+from kinetrace.io.readings import CHANNELS, Choice, Options, Question, Reading, decide, record
+from kinetrace.io.text.headers import meaning
+
+APART = (
+    "The columns that were read as donor and acceptor do not change together, as the dyes of one molecule do. If each "
+    "is a molecule of its own, set kind to 'intensity'."
+)
+_MOST_NAMED = 12
+
+
+def refuse_empty_channels(outcome: Outcome, reading: Reading) -> None:
+    for role in ("donor", "acceptor", "x", "y"):
+        if role in reading.roles and not any(np.isfinite(trace.channels[role]).any() for trace in outcome.traces):
+            raise InputError(f"column {reading.roles.index(role) + 1}, its {role}, holds no values.")
+
+
+def check_pairs(outcome: Outcome, reading: Reading, options: Options) -> None:
+    """Columns that only their place made a donor and an acceptor should behave as such."""
+    if not reading.by_place or "donor" not in reading.roles or options.columns or options.format or options.kind:
+        return
+    outcome.pairs = pairing.overall((trace.channels["donor"], trace.channels["acceptor"]) for trace in outcome.traces)
+    anyway = Choice("Donor and acceptor, all the same", {"kind": "fret"})
+    if outcome.pairs == "unlike":
+        raise Question(
+            "two of its columns stand as a donor and an acceptor do, but their scales are too unlike for that.",
+            "Set columns, with the role 'signal' for the one to read, such as the force; or set kind to 'fret'.",
+            [*_each_alone(reading), anyway],
+        )
+    if outcome.pairs == "apart":
+        others = "signal" if outcome.format == "hammy" and not reading.names else "ignore"
+        signals = {"columns": _with_roles(reading, donor="signal", acceptor="signal", ignore=others)}
+        if len(outcome.traces) == 1:  # a few real molecules in a hundred look so, as when dyes come and go
+            reading.notes.append(decide(APART, "Read each column as one dye", kind="intensity", **signals))
+            return
+        raise Question(
+            "its columns do not change together in twos, as a donor and an acceptor do.",
+            "Set kind to 'intensity' or 'force' if each is a molecule, or to 'fret' if they are pairs all the same.",
+            [
+                Choice("Each column is one dye", signals | {"kind": "intensity"}),
+                Choice("Each column is a force or another signal", signals | {"kind": "force"}),
+                Choice("x and y of tethered beads", {"columns": _with_roles(reading, donor="x", acceptor="y")}),
+                anyway,
+            ],
+        )
+
+
+def _with_roles(reading: Reading, **instead: str) -> list[str]:
+    return [instead.get(role, "ignore" if role in CHANNELS else role) for role in reading.roles]
+
+
+def _each_alone(reading: Reading) -> list[Choice]:
+    choices = []
+    for role in ("donor", "acceptor"):
+        j = reading.roles.index(role)
+        label = (
+            f"Column {j + 1}, near {np.median(column_roles.finite(reading.blocks[0].columns[j])):.3g}, is the signal"
+        )
+        choices.append(Choice(label, {"columns": _with_roles(reading, **{role: "signal"})}))
+    return choices
+
+
+def check_recording(outcome: Outcome, reading: Reading, options: Options) -> None:
+    """A lone signal in a table may be something else."""
+    if len(outcome.traces) > 1 or list(outcome.traces[0].channels) != ["signal"]:
+        return
+    clock = reading.roles.index("time") if "time" in reading.roles else None
+    is_named = clock is not None and reading.names is not None and meaning(reading.names[clock]).role == "time"
+    axis = None if clock is None or is_named else reading.blocks[0].columns[clock]
+    why = recordings.why_not(outcome.traces[0].channels["signal"], axis)
+    if why and not (options.columns or options.format):
+        outcome.doubt = why
+        if axis is not None or (reading.names and clock is None and len(reading.roles) > 1):
+            anyway = Choice("It is a trace, all the same", {"columns": reading.roles})
+            outcome.if_alone = Question(why, "If it is a trace all the same, set columns.", [anyway], stray=True)
+
+
+def mark_dark_frames(outcome: Outcome, reading: Reading) -> None:
+    bare = [trace for trace in outcome.traces if list(trace.channels) == ["signal"] and trace.used is None]
+    if (
+        outcome.kind == "fret"
+        and bare
+        and efficiency.zeros_are_dark(np.concatenate([t.channels["signal"] for t in bare]))
+    ):
+        for trace in bare:
+            trace.used = trace.channels["signal"] != 0
+        reading.notes.append(
+            record("An efficiency of exactly 0 was taken to mark a dark frame, which fits do not use.")
+        )
+
+
+def name_unused(outcome: Outcome, reading: Reading, options: Options) -> None:
+    """In a table of no one program, a column with an unknown name may be the very data, so the user is to decide."""
+    unknown, derived = list[str](), list[str]()
+    for j, role in enumerate(reading.roles if options.columns is None else []):
+        name = reading.names[j] if reading.names else ""
+        said = meaning(name).role
+        if role == "ignore" and said not in ("time", "frame") and j not in reading.applied:
+            values = next((b.columns[j] for b in reading.blocks if _holds_values(b.columns[j])), None)
+            if values is not None:
+                is_measured = name and said is None and values.dtype != object and not column_roles.is_stepped(values)
+                (unknown if is_measured else derived).append(name or f"column {j + 1}")
+    names = list(dict.fromkeys([*unknown, *derived, *reading.unused]))
+    if names:
+        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        text = f"In the file, but not used: {', '.join(names[:_MOST_NAMED])}{more}."
+        reading.notes.append(text if unknown and outcome.format == "named" else record(text))
+
+
+def _holds_values(column: np.ndarray) -> bool:
+    return column.dtype == object or bool(np.isfinite(column).any())

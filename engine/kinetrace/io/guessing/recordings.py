@@ -1,0 +1,28 @@
+"""What a table may be instead of a recording: an axis with counts, or a list of one number."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetrace.io.guessing import column_roles
+
+
+def why_not(signal: NDArray, axis: NDArray | None) -> str | None:
+    """Why a lone signal is not a trace. `axis` is the column beside it that was taken for time, if nothing named it."""
+    values = column_roles.finite(signal)
+    if values.size < 5:
+        return None
+    if np.ptp(values) == 0:
+        return "all its values are the same."
+    if np.all(np.diff(values) > 0) and column_roles.is_time(values):
+        return "its values rise steadily, as times or the bins of a histogram do."
+    if axis is not None and _is_histogram(values, column_roles.finite(axis)):
+        return "it looks like a histogram of efficiencies."
+    return None
+
+
+def _is_histogram(counts: NDArray, axis: NDArray) -> bool:
+    """Humps that fall to nothing at both ends of an axis which spans the efficiencies, and little more."""
+    if axis.size != counts.size or counts.min() < 0 or not (-1.01 <= axis[0] <= 0.2 and 0.8 <= axis[-1] <= 2.01):
+        return False
+    is_low = max(counts[0], counts[-1]) < 0.1 * counts.max()
+    return bool(is_low or (axis[0] < 0 and column_roles.is_whole(counts))) and column_roles.memory(counts) > 0.5
