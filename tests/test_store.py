@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -116,3 +118,15 @@ def test_a_file_that_a_scanner_holds_is_replaced_when_it_lets_go(tmp_path, monke
     monkeypatch.setattr(os, "replace", held)
     kt.save(kt.simulate(n_traces=1), tmp_path / "run.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["run.nc"] and not refusals
+
+
+def test_a_script_ends_though_another_thread_is_within_hdf5():
+    code = """
+import sys, threading, time, h5py
+from kinetrace.store import open_result
+open_result(sys.argv[1])
+file, within = h5py.File(sys.argv[1]), threading.Event()
+threading.Thread(target=file.visit, args=[lambda name: within.set() or time.sleep(0.5) or True], daemon=True).start()
+within.wait()
+"""
+    subprocess.run([sys.executable, "-c", code, SAVED / "format1-tpm.nc"], check=True, timeout=60)

@@ -4,6 +4,7 @@ A result has hundreds of small variables, and h5netcdf looks up the file's dimen
 files that it would write. Whatever needs more of netCDF, such as dates or packed values, is left to xarray.
 """
 
+import atexit
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -18,6 +19,13 @@ _STRUCTURE = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_Netcdf4Dimi
 _STRUCTURE |= {"_NCProperties"}
 _CONVENTIONS = {"_FillValue", "dtype", "coordinates"}  # those that are followed here
 _OTHER_CONVENTIONS = {"scale_factor", "add_offset", "missing_value", "_Unsigned", "_Encoding", "_nc3_strict"}
+
+
+@atexit.register
+def _wait_for_other_threads() -> None:
+    """Python stops daemon threads wherever they are. One that then held h5py's lock would hang the exit for ever."""
+    if (lock := getattr(getattr(h5py, "_objects", None), "phil", None)) is not None:
+        lock.acquire()
 
 
 class _NotPlain(Exception):

@@ -19,7 +19,6 @@ class Session:
     def __init__(self, access: Access) -> None:
         self.access, self.workspace = access, access.workspace
         self.trace = 0  # the index of the trace in view
-        self.window_height = 768  # px, as the browser reports it
         self.message: str | None = None  # a problem that concerns this page alone
         self.after_sample: Callable[[], None] = lambda: None
         self.views: list[Callable[[], None]] = []
