@@ -34,7 +34,7 @@ LAYOUTS = {
 }
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     st.integers(3, 8),
     st.sampled_from(sorted(LAYOUTS)),

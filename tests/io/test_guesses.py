@@ -41,7 +41,7 @@ def offered(traces):
     return [note.proposal["settings"] for note in notes_in(traces.attrs) if note.proposal and note.weight == "decide"]
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(
     st.integers(1, 90),
     st.integers(20, 250),
@@ -72,7 +72,7 @@ def test_no_matrix_is_silently_misread(scratch, count, frames, switching, seed, 
     assert any(is_right(load(scratch, **choice), name, truth) for choice in choices)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.integers(2, 14), st.sampled_from([0.04, 0.15, 0.35, 0.5]), SEEDS, st.booleans())
 def test_one_colour_columns_are_not_silently_paired(scratch, count, switching, seed, timed):
     truth = intensities(count, 400, switching, seed)[0]

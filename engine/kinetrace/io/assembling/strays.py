@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,28 +31,37 @@ def set_aside(outcomes: Sequence[Outcome]) -> list[str]:
     return [f"{some(strays)}: skipped, as the numbers do not look like the traces beside them."] if strays else []
 
 
-def _layout(outcome: Outcome) -> tuple:
-    """The channels that it gave, and whether it has a clock."""
-    channels = set(outcome.traces[0].channels) - {"acceptor_direct"}
-    return outcome.kind, "donor" in channels, bool({"time", "frame"} & set(outcome.columns))
+class _Layout(NamedTuple):
+    signal: tuple[str, bool]  # its kind, and whether it comes from two dyes
+    has_frame_time: bool
+    by_place: bool
+    roles: frozenset[str]
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "_Layout":
+        first = outcome.traces[0]
+        is_timed = first.frame_time is not None and first.frame_time_from != "given"
+        return cls((outcome.kind, "donor" in first.channels), is_timed, outcome.by_place, frozenset(outcome.columns))
 
 
 def _doubt_the_odd(neighbours: Sequence[Outcome]) -> None:
-    """A table that is read by place alone, and unlike most, is trusted only if it behaves as a molecule does."""
+    """A table that is read by place alone, and unlike most, needs a frame time or dyes that change together."""
     sure = [outcome for outcome in neighbours if outcome.doubt is None and outcome.traces]
     if len(sure) <= _FEWEST_NEIGHBOURS:
         return
-    usual, count = Counter(map(_layout, sure)).most_common(1)[0]
-    if count < _FEWEST_NEIGHBOURS or 2 * count <= len(sure):
+    layouts = Counter(map(_Layout.of, sure))
+    usual, count = layouts.most_common(1)[0]
+    if count < _FEWEST_NEIGHBOURS:
         return
-    shortest = np.median([len(outcome.traces[0]) for outcome in sure]) / 10
-    are_named = 2 * sum(outcome.by_place for outcome in sure) < len(sure)
+    shortest = min(np.median([len(outcome.traces[0]) for outcome in sure]) / 10, 20)
     for outcome in sure:
-        own = _layout(outcome)
-        is_odd = own[:2] != usual[:2] or own[2] < usual[2]  # a clock that the others lack speaks for a trace
-        if (is_odd or (are_named and not own[2])) and outcome.by_place and outcome.pairs != "together":
+        own = _Layout.of(outcome)
+        is_common = layouts[own] >= max(_FEWEST_NEIGHBOURS, count / 2)
+        if is_common or outcome.pairs == "together" or (own.signal == usual.signal and own.has_frame_time):
+            continue
+        if outcome.by_place:
             outcome.doubt = "its columns are not laid out as those of the files beside it."
-        elif is_odd and max(map(len, outcome.traces)) < min(shortest, 20):
+        elif max(map(len, outcome.traces)) < shortest:
             outcome.doubt = "it is much shorter than the files beside it, and laid out differently."
 
 
