@@ -8,7 +8,8 @@ import xarray as xr
 import kinetrace as kt
 from kinetrace.store import as_result
 from kinetrace_dashboard.panel_private import Root, mend_write_queue
-from kinetrace_dashboard.parts.frame import Keys, TabBar
+from kinetrace_dashboard.parts.frame import Keys, Receipt, TabBar
+from kinetrace_dashboard.parts.pace import WORDS
 from kinetrace_dashboard.parts.status import Status
 from kinetrace_dashboard.parts.theme import themed
 from kinetrace_dashboard.parts.toolbar import Toolbar
@@ -52,7 +53,9 @@ class Dashboard(pn.viewable.Viewer):
         self._tabs = TabBar(active="Fit" if session.state.has("fit") else "Load", remember=_access is not None)
         top = pn.Row(self._tabs, self._toolbar.view, sizing_mode="stretch_width", stylesheets=[_UNDERLINED])
         keys = Keys(lambda key: self._pressed(self._stage_in_view(), key), everywhere=session.served)
-        self._view = Root(top, keys, self._status.view, *self._places.values(), sizing_mode="stretch_width")
+        self._receipt = Receipt(self._received)
+        parts = top, keys, self._receipt, self._status.view, *self._places.values()
+        self._view = Root(*parts, sizing_mode="stretch_width")
         self._tabs.param.watch(lambda event: session.refresh(), "active")
         session.after_sample = self._fit_sample
         session.views += [self._status.update, self._update]
@@ -91,6 +94,8 @@ class Dashboard(pn.viewable.Viewer):
     def _stage(self, title: str) -> Any:
         if title not in self._stages:
             self._stages[title] = TABS[title].stage()(self._session, self._places[title])
+            if self._session.served:
+                self._stages[title].pace.level = WORDS
         return self._stages[title]
 
     def _stage_in_view(self) -> Any:
@@ -106,7 +111,13 @@ class Dashboard(pn.viewable.Viewer):
             tabs.active = "Load"
         for title, place in self._places.items():
             place.css_classes = ["away"] * (title != tabs.active)
-        self._stage_in_view().update()
+        (stage := self._stage_in_view()).update()
+        if stage.pace.waiting:
+            self._receipt.ask()
+
+    def _received(self, window_height: int) -> None:
+        self._stage_in_view().pace.advance(window_height)
+        self._session.changed()
 
     def _pressed(self, stage: Any, key: str) -> None:
         if key in ("undo", "redo"):

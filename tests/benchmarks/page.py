@@ -15,20 +15,27 @@ from kinetrace.exporting import as_csv, recorded_table
 from tests.benchmarks.measuring import timed, typical
 from tests.browser.driving import FLAGS, Server, Visitor, chromium_path
 
-# Sets a property in the page, as a click would, and waits there until the server's answer has been painted.
-_ANSWER = """async ([which, name, value, expected]) => {
-  const models = () => [...Bokeh.documents[0].all_models]
-  const target = models().find(new Function("m", `return ${which}`))
-  const done = new Function("m", `return ${expected}`), frame = () => new Promise(requestAnimationFrame)
-  const began = performance.now()
-  if (name == "click") Bokeh.index.find_one(target).shadow_el.querySelectorAll("button")[value].click()
-  else (target.data?.titles ? target.data : target).setv({[name]: value})
-  while (!models().some(done)) {
-    if (performance.now() - began > 60000) throw new Error(`No answer: ${expected}`)
-    await new Promise(resolve => setTimeout(resolve, 10))
+# Clicks an element, or enters a value, and gives the seconds until each of the `awaited` has been painted in turn.
+# Each is a selector and a text that its element holds, or None for an element with a drawn plot in it.
+_ANSWER = """async (target, [value, awaited]) => {
+  const all = (root, selector) => [...root.querySelectorAll(selector),
+    ...(root.shadowRoot ? all(root.shadowRoot, selector) : []),
+    ...[...root.querySelectorAll("[class*=bk-]")].flatMap(own => own.shadowRoot ? all(own.shadowRoot, selector) : [])]
+  const seen = own => own.checkVisibility({visibilityProperty: true})
+  const frame = () => new Promise(requestAnimationFrame), began = performance.now(), times = []
+  if (value === null) target.click()
+  else Object.assign(target, {value}).dispatchEvent(new Event("change", {bubbles: true}))
+  for (const [selector, text] of awaited) {
+    const holds = own => text === null ? all(own, "canvas").some(canvas => canvas.height > 150)
+      : own.textContent.includes(text)
+    while (!all(document, selector).some(own => seen(own) && holds(own))) {
+      if (performance.now() - began > 30000) throw new Error(`No answer: ${selector} ${text}`)
+      await new Promise(resolve => setTimeout(resolve, 20))
+    }
+    await frame(); await frame()
+    times.push((performance.now() - began) / 1000)
   }
-  await frame(); await frame()
-  return (performance.now() - began) / 1000
+  return times
 }"""
 _BARE_APP = """import sys, panel as pn
 pn.serve(lambda: pn.widgets.Button(label="Ready"), port=int(sys.argv[1]), address="127.0.0.1", show=False)"""
@@ -40,14 +47,17 @@ def _browser():
         yield playwright.chromium.launch(executable_path=chromium_path(), args=FLAGS), Path(folder)
 
 
-def _shown(text):
-    return f"typeof m.data?.object == 'string' && m.data.object.includes('{text}')"
+def _answer(target, *awaited, value=None):
+    return target.evaluate(_ANSWER, [value, awaited])
 
 
 def _go_to_trace(visitor, number):
-    return visitor.page.evaluate(
-        _ANSWER, ["m.type == 'Spinner' && !m.title", "value", number, _shown(f"Trace {number}:")]
-    )
+    field = visitor.page.get_by_label("Trace number").filter(visible=True)
+    return _answer(field, (".about", f"Trace {number}:"), value=number)[0]
+
+
+def _open(visitor, title, *awaited):
+    return _answer(visitor.page.get_by_role("tab", name=title, exact=True), *awaited)
 
 
 def _first_page(visitor, server, text, began):
@@ -70,23 +80,46 @@ def response():
         with Server(folder) as server:
             yield f"first page: {_first_page(page, server, 'Drop your traces', began)}"
             page.press("Three states")
-            page.sees("With 4 the evidence")
+            page.sees("Show the fit with")
             page.idle()
             time.sleep(8)  # for the workspace to be saved
             yield f"trace: {np.median([_go_to_trace(page, number) for number in range(2, 9)]):.2f} s"
-            arguments = [
-                ["m.data?.labels?.length == 6", "click", k - 1, _shown(f"state {k}</span></p")] for k in (2, 4, 3, 5, 3)
-            ]
-            yield f"number of states: {np.median([page.page.evaluate(_ANSWER, own) for own in arguments]):.2f} s"
-            for tab, text in (("Rates", "Estimate the rates"), ("Load", "80 traces")):
-                waited = page.page.evaluate(_ANSWER, ["m.data?.titles", "active", tab, _shown(text)])
-                yield f"first opening of {tab}: {waited:.2f} s"
-                time.sleep(3)
-            first = "m.children?.[0]?.data?.titles && m.children[2].css_classes.length == "
-            arguments = [
-                ["m.data?.titles", "active", tab, first + str(int(tab == "Fit"))] for tab in ["Fit", "Load"] * 3
-            ]
-            yield f"tab: {np.median([page.page.evaluate(_ANSWER, own) for own in arguments]):.2f} s"
+            waits = [_answer(page.button(str(k)), (".picker [aria-pressed=true]", str(k))) for k in (2, 4, 3, 5, 3)]
+            yield f"number of states: {np.median(waits):.2f} s"
+            yield f"first opening of Rates, with no result: {_open(page, 'Rates', ('.finding', 'Estimate'))[0]:.2f} s"
+            page.run("Rates", "Estimate rates", "Rates, with 95")
+            page.tab("Fit")
+            page.sees("Show the fit with")
+            page.page.reload()
+            tabs = {
+                "Load": [(".finding", "80 traces"), (".plot-trace", None)],
+                "Rates": [("h3", "Rates, with 95"), (".plot-scheme", None)],
+            }
+            for title, awaited in tabs.items():
+                time.sleep(8)
+                words, figure = _open(page, title, *awaited)
+                yield f"first opening of {title}: {words:.2f} s, its main figure after {figure:.2f} s"
+            time.sleep(5)
+            yield f"tab: {np.median([_open(page, title, tabs[title][0]) for title in [*tabs] * 3]):.2f} s"
+
+
+def grid():
+    """The grid, with 10,000 fitted traces of 600 frames."""
+    with _browser() as (browser, folder):
+        traces = kt.prepare(kt.simulate([0.3, 0.7], n_traces=10_000, frames=600))
+        kt.save(kt.fit(traces, [2]), folder / "many.nc")
+        with Server(folder, folder / "many.nc") as server:
+            page = Visitor(browser, server.url)
+            for title in ("Fit", "Load"):
+                page.tab(title)
+                page.sees("Start over" if title == "Load" else "Show the fit with")
+                time.sleep(15)
+                page.press("Grid")
+                page.sees("1–24 of")
+                turns = [_answer(page.button("›"), (".toolbar", f"{24 * n + 1}–{24 * n + 24} ")) for n in range(1, 10)]
+                yield f"{title}: a page of 24 takes {np.median(turns):.2f} s, at the worst {np.max(turns):.2f} s"
+            clicks = [_answer(page.button(f"Reject trace {n}"), (".cell.rejected", f"{n} ")) for n in range(217, 226)]
+            yield f"a click that rejects shows after {np.median(clicks):.2f} s, at the worst {np.max(clicks):.2f} s"
 
 
 def crowd():

@@ -81,7 +81,11 @@ function TabBar({model}) {
 
 // What is sent while the page is still being drawn gets lost.
 function whenConnected(then) {
-  Bokeh.documents[0]?.is_idle ? setTimeout(then) : setTimeout(() => whenConnected(then), 30)
+  Bokeh.documents.every(own => own.is_idle) ? then() : setTimeout(() => whenConnected(then), 30)
+}
+
+function Receipt({model}) {
+  follow(model, ["asked"], () => model.asked && whenConnected(() => model.send_msg(innerHeight)))
 }
 
 function Header({model}) {
@@ -202,5 +206,5 @@ function Keys({model, el}) {
   model.on("remove", () => ending.abort())
 }
 
-const components = {Live, TabBar, Header, Downloads, Caption, Copyable, Keys}
+const components = {Live, Receipt, TabBar, Header, Downloads, Caption, Copyable, Keys}
 export default Object.fromEntries(Object.entries(components).map(([name, render]) => [name, {render}]))

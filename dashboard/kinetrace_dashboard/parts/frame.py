@@ -45,6 +45,24 @@ class Keys(Component):
         self._pressed(key)
 
 
+class Receipt(Component):
+    """After `ask`, it calls `received` with the window's height, as soon as the browser has all that was sent."""
+
+    asked = param.Integer()
+
+    def __init__(self, received: Callable[[int], None]) -> None:
+        super().__init__(margin=0, height=0)
+        self._received, self._awaited = received, False
+
+    def ask(self) -> None:
+        if not self._awaited:
+            self._awaited, self.asked = True, self.asked + 1
+
+    def _handle_msg(self, height: Any) -> None:
+        self._awaited = False
+        self._received(int(height))
+
+
 class Header(Live):
     """The workspace's name, who is here, and the switch between light and dark, which starts as the system has it."""
 

@@ -16,6 +16,7 @@ from kinetrace_dashboard.colours import state_colour
 from kinetrace_dashboard.parts.canvas import Canvas
 from kinetrace_dashboard.parts.curation import Curation
 from kinetrace_dashboard.parts.live import Live, Markup, check, joined, press, segments, select, tag
+from kinetrace_dashboard.parts.pace import MAIN_FIGURE, Pace
 from kinetrace_dashboard.parts.trace_grid import GRID_SIZE, drawings, grid
 from kinetrace_dashboard.parts.trace_list import TraceList
 from kinetrace_dashboard.parts.trace_table import TABLE_SIZE, table
@@ -25,14 +26,21 @@ from kinetrace_dashboard.workspace.visit import Session
 
 _MODES = {"One trace": "one", "Grid": "grid", "Table": "table"}
 _PAGE_SIZES = {"one": 1, "grid": GRID_SIZE, "table": TABLE_SIZE}
-_HEIGHT = 400  # px of one trace's figure: it stays in view below a finding and two notes, on a screen of 768
+_AROUND = 350  # px of the window's height for all but one trace's figure: the header, a finding, two notes, the buttons
+_HEIGHTS = (290, 640)
 
 
 class TraceBrowser:
-    """With `curating` it edits the traces, and with `moved` it marks the frames that the cleanup of blur moves."""
+    """One trace's figure is drawn when `pace` has reached `level`.
 
-    def __init__(self, session: Session, *, curating: bool = False, moved: bool = False) -> None:
+    With `curating` it edits the traces, and with `moved` it marks the frames that the cleanup of blur moves.
+    """
+
+    def __init__(
+        self, session: Session, pace: Pace, level: int = MAIN_FIGURE, *, curating: bool = False, moved: bool = False
+    ) -> None:
         self.session, self.mode, self.raw, self._moved = session, "one", False, moved
+        self._pace, self._level = pace, level
         self.curation = Curation(session, curating)
         self.listing = TraceList(self.curation)
         self._source: tuple[xr.DataTree, str | None] | None = None
@@ -146,8 +154,13 @@ class TraceBrowser:
             body = self._grid(result, node, page) if self.mode == "grid" else self._about()
         self._controls.show(self._toolbar(len(page)), body)
         self.canvas.view.visible = self.mode == "one" and bool(page)
-        if self.canvas.view.visible:
+        self.canvas.view.min_height = self._height
+        if self.canvas.view.visible and self._pace.reached(self._level):
             self._draw()
+
+    @property
+    def _height(self) -> int:
+        return int(np.clip(self._pace.window_height - _AROUND, *_HEIGHTS))
 
     def _toolbar(self, on_page: int) -> Markup:
         listing, size, total = self.listing, _PAGE_SIZES[self.mode], len(self.listing.indices)
@@ -213,7 +226,7 @@ class TraceBrowser:
         if before is None or shown[0] != self._index or before["traces"].sizes != result["traces"].sizes:
             self._window = None
         self._drawn = result, wanted
-        options: dict[str, Any] = {"raw": self.raw, "moved": self._moved, "height": _HEIGHT}
+        options: dict[str, Any] = {"raw": self.raw, "moved": self._moved, "height": self._height}
         self.canvas.show(
             plots.trace_figure(result, self._index, node, self._window, **options), self._window is not None
         )

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import lru_cache, partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import xarray as xr
 
@@ -17,6 +17,7 @@ from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.canvas import Gallery
 from kinetrace_dashboard.parts.live import Live, Markup, fold, press, tag
 from kinetrace_dashboard.parts.naming import Naming, given_names
+from kinetrace_dashboard.parts.pace import EVERYTHING, MAIN_FIGURE, WORDS
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.parts.widgets import beside, card, sidebar, stack
 from kinetrace_dashboard.stages.base import Stage
@@ -26,12 +27,6 @@ from kinetrace_dashboard.workspace.state import State, same_step
 
 _KEPT = 8  # how many selections keep their plots, for going back to
 _DRAWING_SECONDS = 1.0  # that the plots in view are left to themselves, before others are made
-
-
-class Made(NamedTuple):
-    notes: Markup
-    figures: plots.Figures
-    tables: dict[str, Any]
 
 
 class Analysis(Stage):
@@ -45,6 +40,7 @@ class Analysis(Stage):
     invitation: ClassVar[str]
     table_titles: ClassVar[dict[str, str]] = {}
     shown: ClassVar[int] = 3
+    main_plots: ClassVar[int] = 3  # how many of its plots are drawn before the others
     names_states: ClassVar[bool] = True  # whether its states are those of the fit of all traces
 
     browser: TraceBrowser | None = None
@@ -145,8 +141,8 @@ class Analysis(Stage):
     def build(self) -> list[Any]:
         self.naming, self.gallery = Naming(self.session), Gallery(self.session, self.step)
         self._drawn: tuple[Any, Any, Any] = (None, None, None)
-        self._tables, self._plots = Live(margin=(2, 14, 12, 14)), card(self.gallery.view)
-        self._tabled = card(self._tables)
+        self._tables, self._plots = Live(margin=(2, 14, 12, 14)), card(self.gallery.view, min_height=300)
+        self._tabled, self._plotted_before = card(self._tables), False
         self._results = stack(*self.above(), self._plots, self._tabled, *self.below())
         actions = self.actions()
         self._finding, self._sidebar, self._empty = Live(actions, margin=(8, 0)), Live(actions, margin=12), Live()
@@ -202,24 +198,37 @@ class Analysis(Stage):
         """Returns the selection."""
         names, colours = all_state_names(result), state.chosen("state_colours")
         fresh = not same_step(result, self._drawn[0], self.step) or (names, colours) != self._drawn[2]
-        with self.session.at_once() if fresh else nullcontext():
-            selection = self.selection(result)
-            if fresh:
-                self._made = lru_cache(_KEPT)(partial(self._make, result))
-            if fresh or selection != self._drawn[1]:
-                self._drawn, made = (result, selection, (names, colours)), self._made(selection)
-                self.show_figures(made.figures)
-                named = given_names(result, self.states_shown(result, selection)) if self.names_states else ()
-                self._tables.object, self._tabled.visible = text.tables(made.tables, named, colours), bool(made.tables)
-            outdated = result is not state.result  # said in a way that moves nothing, as it may come between two clicks
-            badge = outdated and tag("b", "Out of date")
-            self._finding.show(tag("div.badged" + ".outdated" * outdated, self._made(selection).notes, badge))
-            self._plots.styles = self._tabled.styles = {"opacity": "1" if result is state.result else "0.5"}
-            self.also(result, selection)
-        if fresh and self.session.served:
-            ahead = map(self._made, self.others(result, selection)[: _KEPT - 1])
-            threading.Timer(_DRAWING_SECONDS, list, [ahead]).start()
+        selection, outdated = self.selection(result), result is not state.result
+        if fresh:
+            self._figures = lru_cache(_KEPT)(partial(self.figures, result))
+        if fresh or selection != self._drawn[1]:
+            self._drawn, self._plotted = (result, selection, (names, colours)), WORDS
+            self._notes, found = self.notes(result, selection), self.tables(result, selection)
+            tables = {title: found[name] for name, title in self.table_titles.items() if name in found}
+            named = given_names(result, self.states_shown(result, selection)) if self.names_states else ()
+            self._tables.object, self._tabled.visible = text.tables(tables, named, colours), bool(tables)
+        # This is said in a way that moves nothing, since it can come between two clicks in the grid.
+        self._finding.show(
+            tag("div.badged" + ".outdated" * outdated, self._notes, outdated and tag("b", "Out of date"))
+        )
+        self._plots.styles = self._tabled.styles = {"opacity": "0.5" if outdated else "1"}
+        self._plot(result, selection, fresh)
+        self.also(result, selection)
         return selection
+
+    def _plot(self, result: xr.DataTree, selection: Any, fresh: bool) -> None:
+        """As many of the plots as the pace allows."""
+        level = EVERYTHING if self.pace.reached(EVERYTHING) else self.pace.level
+        if level == self._plotted or (level == MAIN_FIGURE and not self.main_plots):
+            return
+        new, self._plotted = fresh or not self._plotted_before, level
+        with self.session.at_once() if new else nullcontext():
+            figures = self._figures(selection)
+            self.show_figures(figures if level == EVERYTHING else dict(list(figures.items())[: self.main_plots]))
+        self._plotted_before = level == EVERYTHING
+        if new and level == EVERYTHING and self.session.served:
+            ahead = map(self._figures, self.others(result, selection)[: _KEPT - 1])
+            threading.Timer(_DRAWING_SECONDS, list, [ahead]).start()
 
     def _renewal(self, result: xr.DataTree, state: State) -> Markup:
         """Why the step should be run again."""
@@ -241,8 +250,3 @@ class Analysis(Stage):
             own = dataset_at(result, f"fit/K{count}")
         levels = [figure(level, 3 if abs(level) > 1 else 2) for level in own["rms" if "rms" in own else "level"].values]
         return tag("div.states", self.naming.states(result, count, levels))
-
-    def _make(self, result: xr.DataTree, selection: Any) -> Made:
-        found = self.tables(result, selection)
-        tables = {title: found[name] for name, title in self.table_titles.items() if name in found}
-        return Made(self.notes(result, selection), self.figures(result, selection), tables)

@@ -9,6 +9,7 @@ import param
 
 from kinetrace_dashboard.parts import form, text
 from kinetrace_dashboard.parts.live import Markup, tag
+from kinetrace_dashboard.parts.pace import Pace
 from kinetrace_dashboard.parts.widgets import column
 from kinetrace_dashboard.stages import TABS
 from kinetrace_dashboard.workspace import edits
@@ -24,7 +25,7 @@ class Stage(param.Parameterized):
 
     def __init__(self, session: Session, view: pn.Column | None = None, **params: Any) -> None:
         super().__init__(**params)
-        self.session, self._pulling, self.built = session, False, False
+        self.session, self._pulling, self.built, self.pace = session, False, False, Pace()
         self.view = column() if view is None else view
         self.settings = [name for name in self.param if name != "name"]
         self.param.watch(self._changed, self.settings)

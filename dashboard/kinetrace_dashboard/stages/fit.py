@@ -39,6 +39,7 @@ def _prior(label: str, doc: str, least: float | None = 1e-9) -> Any:
 class Fit(Analysis):
     title, step, verb = "Fit", "fit", "Fit"
     invitation = "Press Fit to find how many states there are."
+    main_plots = 0  # the trace is the main figure
     table_titles: ClassVar = {"states": "States (report lifetimes from the Rates stage)", "evidence": "All the fits"}
 
     fewest = param.Integer(1, bounds=(1, 30), label="Fewest states", doc="The smallest number of states to try.")
@@ -77,7 +78,7 @@ class Fit(Analysis):
 
     def build(self) -> list[Any]:
         self.picker = Picker("Show the fit with", "show", self.session.changed)
-        self.traces = self.browser = TraceBrowser(self.session, curating=True)
+        self.traces = self.browser = TraceBrowser(self.session, self.pace, curating=True)
         self.comparison, self.aside = FitComparison(self.session), Gallery(self.session, self.step)
         self.each = EachTrace(self.session)
         self.fold = Fold("Fit each trace on its own", self._opened)
@@ -173,7 +174,7 @@ class EachTrace(Analysis):
         return result
 
     def above(self) -> list[Any]:
-        self.traces = TraceBrowser(self.session)
+        self.traces = TraceBrowser(self.session, self.pace)
         return [self.traces.view]
 
     def selection(self, result: xr.DataTree) -> int:

@@ -13,6 +13,7 @@ from kinetrace.store import dataset_at, traces_of
 from kinetrace.traces import condition_order
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts.live import Markup, tag
+from kinetrace_dashboard.parts.pace import EVERYTHING
 from kinetrace_dashboard.parts.picker import Picker
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.stages.analysis import Analysis
@@ -90,7 +91,7 @@ class Subpopulations(Analysis):
     def build(self) -> list[Any]:
         self.picker = Picker("Populations", "show", self.session.changed)
         self.filter = Picker("Traces of population", "only", self.session.changed)
-        self.traces = self.browser = TraceBrowser(self.session)
+        self.traces = self.browser = TraceBrowser(self.session, self.pace, EVERYTHING)
         return super().build()
 
     def actions(self) -> dict[str, Callable[..., None]]:

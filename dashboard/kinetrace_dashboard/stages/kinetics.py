@@ -12,6 +12,8 @@ from kinetrace.naming import all_state_names
 from kinetrace.store import dataset_at
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.live import press, tag
+from kinetrace_dashboard.parts.pace import EVERYTHING
+from kinetrace_dashboard.parts.time_figures import TimeFigures
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.stages.fit import fitted_traces
@@ -78,6 +80,15 @@ class Rates(Analysis):
             options["bleaching_rate"] = settings["bleaching_rate"]
         return kt.estimate_rates(result, state.chosen_states, exposure_of(settings), **options)
 
+    def below(self) -> list[Any]:
+        self.over_time = TimeFigures(self.session)
+        return [self.over_time.view]
+
+    def also(self, result: xr.DataTree | None, selection: Any) -> None:
+        self.over_time.view.visible = result is not None and result is self.session.state.result
+        if result is not None and self.over_time.view.visible:
+            self.over_time.show(result, self.states_shown(result, selection))
+
 
 def _pairs(states: int) -> list[tuple[int, int]]:
     return list(itertools.permutations(range(1, states + 1), 2))
@@ -114,7 +125,7 @@ class Blur(Analysis):
         return super().actions() | {"switch": self._switch}
 
     def below(self) -> list[Any]:
-        self.traces = self.browser = TraceBrowser(self.session, moved=True)
+        self.traces = self.browser = TraceBrowser(self.session, self.pace, EVERYTHING, moved=True)
         return [self.traces.view]
 
     def controls(self, result: xr.DataTree, selection: Any) -> Any:

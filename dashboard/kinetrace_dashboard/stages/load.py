@@ -82,6 +82,7 @@ class Load(Stage):
             from kinetrace_dashboard.stages.preparing import Preparing
 
             self.preparing = Preparing(self.session, self._loaded, self._settings)
+            self.preparing.pace = self.pace
         self.preparing.update()
         self._finding.object = self.preparing.found
         self._samples.show(state.sample is not None and access.editable and welcome.other_samples())

@@ -13,6 +13,7 @@ from kinetrace.store import dataset_at
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.live import Markup, check, press, tag
+from kinetrace_dashboard.parts.pace import EVERYTHING
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.stages.fit import fitted_traces
@@ -39,7 +40,7 @@ class Posterior(Analysis):
         return kt.sample_posterior(result, state.chosen_states, **settings, progress=job.progress, executor=executor)
 
     def below(self) -> list[Any]:
-        self.traces = self.browser = TraceBrowser(self.session)
+        self.traces = self.browser = TraceBrowser(self.session, self.pace, EVERYTHING)
         return [self.traces.view]
 
     def also(self, result: xr.DataTree | None, selection: Any) -> None:
@@ -54,7 +55,7 @@ class Beads(Analysis):
         "genuine ones. A recording named like “bead1_cal” calibrates “bead1”."
     )
     table_titles: ClassVar = {"bead_states": "States of this bead", "bead_rates": "Genuine rates, with 95 % intervals"}
-    shown, names_states = 2, False
+    shown, names_states, main_plots = 2, False, 0
 
     most = param.Integer(
         10, bounds=(1, 20), label="Most states", doc="Changing it renumbers states, and so ends overrules."
@@ -79,7 +80,7 @@ class Beads(Analysis):
         return super().actions() | {"genuine": self._tick, "overrule": self._overrule}
 
     def above(self) -> list[Any]:
-        self.traces = self.browser = TraceBrowser(self.session)
+        self.traces = self.browser = TraceBrowser(self.session, self.pace)
         self._ticked: tuple[Any, int, set[int]] = (None, -1, set())  # in a result, of a bead: its genuine states
         return [self.traces.view]
 

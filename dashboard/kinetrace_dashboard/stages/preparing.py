@@ -15,6 +15,7 @@ from kinetrace_dashboard.parts.curation import prepare_again
 from kinetrace_dashboard.parts.form import Seconds
 from kinetrace_dashboard.parts.live import Live, fold, press, tag
 from kinetrace_dashboard.parts.naming import Naming
+from kinetrace_dashboard.parts.pace import EVERYTHING
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.parts.widgets import Fold, card
 from kinetrace_dashboard.stages.base import Stage
@@ -116,8 +117,9 @@ class Preparing(Stage):
 
     def build(self) -> list[Any]:
         session = self.session
-        self.browser, self.gallery = TraceBrowser(session, curating=True), Gallery(session, "traces")
+        self.browser, self.gallery = TraceBrowser(session, self.pace, curating=True), Gallery(session, "traces")
         self.naming, self.reading, self.found = Naming(session), Reading(session, self.reread), ""
+        self._told: xr.DataTree | None = None
         self._drawn: xr.DataTree | None = None
         self._sidebar.actions = self.actions()
         files = Fold("How the files were read", self.reading.contents)
@@ -129,17 +131,21 @@ class Preparing(Stage):
         if result is None:
             return
         self._show_settings()
-        if same_step(result, self._drawn, "traces"):
-            return
-        self._drawn, figures = result, {"histogram": plots.signal_histogram(result)}
-        finding, notes = kt.summary.findings(result, "traces")["traces"]
-        if self.session.state.kind == "force" and result["traces"]["used"].any():
-            found = kt.summary.autocorrelation(result)
-            figures["autocorrelation"] = plots.autocorrelation(found)
-            notes += [found.attrs["finding"]] * (found.attrs["suggested"] > result["traces"].attrs.get("stride", 1))
-        self.found = self.finding(finding, notes)
-        self.gallery.show(figures)
-        self.reading.show(kt.summary.tables_of(result, "traces")["files"])
+        if not same_step(result, self._told, "traces"):
+            self._told, (finding, notes) = result, kt.summary.findings(result, "traces")["traces"]
+            self._correlation = None
+            if self.session.state.kind == "force" and result["traces"]["used"].any():
+                self._correlation = found = kt.summary.autocorrelation(result)
+                notes += [found.attrs["finding"]] * (found.attrs["suggested"] > result["traces"].attrs.get("stride", 1))
+            self.found = self.finding(finding, notes)
+        # While edits wait in line, plots of all the traces would only hold up the next click.
+        idle = self.session.workspace.job is None
+        if self._drawn is not self._told and self.pace.reached(EVERYTHING) and idle:
+            self._drawn, figures = self._told, plots.figures_of(result, "traces")
+            if self._correlation is not None:
+                figures["autocorrelation"] = plots.autocorrelation(self._correlation)
+            self.gallery.show(figures)
+            self.reading.show(kt.summary.tables_of(result, "traces")["files"])
 
     def _show_settings(self) -> None:
         state = self.session.state

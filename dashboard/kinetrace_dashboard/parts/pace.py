@@ -1,0 +1,21 @@
+"""A stage first appears in words, then with its main figure, and then with the rest."""
+
+from dataclasses import dataclass
+
+WORDS, MAIN_FIGURE, EVERYTHING = 0, 1, 2
+
+
+@dataclass
+class Pace:
+    """Each part waits until the browser has the one before, so the two work side by side and clicks get a turn."""
+
+    level: int = EVERYTHING
+    waiting: bool = False  # whether something is held back
+    window_height: int = 768  # px; the browser's answers bring it along
+
+    def reached(self, level: int) -> bool:
+        self.waiting |= self.level < level
+        return self.level >= level
+
+    def advance(self, window_height: int) -> None:
+        self.level, self.waiting, self.window_height = self.level + self.waiting, False, window_height
