@@ -6,8 +6,9 @@ from collections.abc import Mapping
 STATE_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#A89F00", "#7F7F7F")
 _GROUP_COLOURS = ("#8866CC", "#44AA99", "#AA4499", "#999933", "#CC6677", "#6699CC", "#A0694B", "#888888")
 NEUTRAL, ACCENT = "#7D8590", "#AA4499"
-DONOR, ACCEPTOR, PATH = "#2E9E8F", "#D1497F", "#E04040"
+DONOR, ACCEPTOR, PATH = "#5FA83C", "#D1497F", "#E04040"
 FAINT = "#8B9199"  # for what is not used: marks draw it translucent, so that it recedes into either background
+SHADOW = "#000000"  # translucent, behind what is not used: a grey would light it up in the dark theme
 
 
 def state_colour(number: int, chosen: Mapping[str, str] | None = None) -> str:

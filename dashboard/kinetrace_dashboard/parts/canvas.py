@@ -9,6 +9,7 @@ import numpy as np
 import panel as pn
 from bokeh import events
 
+import kinetrace as kt
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts.caption import Caption
 from kinetrace_dashboard.parts.drawing import Drawing
@@ -190,8 +191,9 @@ class Canvas:
             self._choose("figures", {self.key: None}, "Reset a figure")
 
     def _keep_zoom(self) -> None:
-        if self._drawing is not None:
-            self.adjust(self._drawing.limits())
+        if self._drawing is None or not (limits := self._drawing.limits()):
+            raise kt.InputError("Drag across the plot to zoom in first.")
+        self.adjust(limits)
 
     def _choose(self, topic: str, values: dict[str, Any], label: str) -> None:
         if self._session is not None and self._shares():

@@ -32,6 +32,7 @@ class Drawing:
         self.refill(plot)
         for row in self._rows if equip is not None else ():
             equip(row[0])  # type: ignore[misc]
+        self._drags = [figure.toolbar.active_drag for figure in self.figures]
         if earlier is not None and len(earlier.figures) == len(self.figures):
             for figure, old, view in zip(self.figures, earlier.figures, earlier.zoom(), strict=True):
                 for name in (f"{limits[0]}_range" for limits in view):
@@ -73,6 +74,10 @@ class Drawing:
                 if figure.frame_width is not None:
                     figure.update(frame_width=height - AROUND_FRAME, frame_height=height - AROUND_FRAME)
         self.model.height = sum(heights)
+        for figure, usual in zip(self.figures, self._drags, strict=True):
+            # Whoever enlarges a plot drags to zoom, and must not crop a trace by that.
+            zoom = next((tool for tool in figure.toolbar.tools if isinstance(tool, models.BoxZoomTool)), usual)
+            figure.toolbar.active_drag = usual if room is None else zoom
 
     def zoom(self) -> list[View]:
         """For each panel."""

@@ -10,7 +10,15 @@ import kinetrace as kt
 from kinetrace_dashboard.parts.live import Live, Markup, field, press, select, tag
 from kinetrace_dashboard.plots.adjusting import COLOUR_MAPS
 from kinetrace_dashboard.plots.axes import options_of, title_of
-from kinetrace_dashboard.plots.contents import axes_of, elements_of, limits_of, main_panel, palette_of, panels_of
+from kinetrace_dashboard.plots.contents import (
+    axes_of,
+    colour_names,
+    elements_of,
+    limits_of,
+    main_panel,
+    palette_of,
+    panels_of,
+)
 from kinetrace_dashboard.plots.printing import JOURNAL_WIDTHS, size_of
 
 _STYLE = """
@@ -101,9 +109,10 @@ class FigureForm:
 
 
 def _colours(plain: Any, settings: Mapping[str, Any]) -> Markup:
+    called, chosen = colour_names(plain), settings.get("colours", {})
     pickers = [
-        tag("label", tag("input", type="color", value=colour.lower(), do=("colour", name)), name)
-        for name, colour in (palette_of(plain) | settings.get("colours", {})).items()
+        tag("label", tag("input", type="color", value=chosen.get(name, own).lower(), do=("colour", name)), called[own])
+        for name, own in palette_of(plain).items()
     ]
     return tag("div.whole.colours", pickers, title="A state's colour changes in every figure.")
 

@@ -67,7 +67,7 @@ def empty_figure(plot: hv.Overlay) -> Any:
     elif "width" in options:
         figure.update(sizing_mode="fixed", width=options["width"], toolbar_location=None)
     figure.syncable = False  # or the browser reports its size, perhaps after it has been replaced here
-    figure.title.update(text_font_size="13px", text_font_style="bold", text_color=_INK, visible=bool(title_of(plot)))
+    figure.title.update(text_font_size="12px", text_font_style="bold", text_color=_INK, visible=bool(title_of(plot)))
     figure.grid.grid_line_color, figure.grid.grid_line_alpha = "#888888", 0.15
     figure.grid.visible = options.get("xaxis", True) is not None
     figure.xaxis.major_label_orientation = np.radians(options.get("xrotation", 0))

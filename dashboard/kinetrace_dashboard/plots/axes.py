@@ -8,10 +8,13 @@ from typing import Any, TypeAlias
 import holoviews as hv
 import holoviews.plotting.bokeh
 import holoviews.plotting.mpl
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 Axis: TypeAlias = hv.Dimension | str
 _EFFICIENCY = "FRET efficiency"
+_BULK, _NOISE_ROOM = (0.02, 0.98), 0.1  # quantiles; and the room for noise beyond an efficiency of 0 or 1
 _IN_BOTH = ("title", "xlim", "ylim", "logx", "logy", "xticks", "yticks", "xrotation", "xaxis", "yaxis", "padding")
 AROUND_FRAME = 70  # pixels of a plot's height that its title and its lower axis take
 _styling = threading.Lock()  # HoloViews numbers its styles, and would give two threads the same number
@@ -41,10 +44,24 @@ def _dimension(name: str, unit: str | None) -> hv.Dimension:
     return hv.Dimension(name or " ", unit=unit, soft_range=reach)
 
 
+def usual_limits(axis: hv.Dimension, centres: NDArray, counts: NDArray) -> tuple[float, float]:
+    """For the axis of a histogram: all of it. But an efficiency's is always the same, unless the bulk lies beyond."""
+    if axis.soft_range[0] is None:
+        half = (centres[1] - centres[0]) / 2
+        return float(centres[0] - half), float(centres[-1] + half)
+    below = np.cumsum(counts)
+    low, high = centres[np.searchsorted(below, np.multiply(_BULK, below[-1]))] if below[-1] else (0, 1)
+    return min(0, float(low)) - _NOISE_ROOM, max(1, float(high)) + _NOISE_ROOM
+
+
 def with_options(plot: Any, on_screen: dict[str, Any], in_print: dict[str, Any]) -> Any:
+    """They are set on an empty stand-in, whose `id` the plot takes. That saves several walks through its elements."""
+    stand_in = type(plot)([], id=plot.id)
     with _styling:
         for backend, options in (("bokeh", on_screen), ("matplotlib", in_print)):
-            plot = plot.opts(backend=backend, **options) if options else plot
+            if options:
+                stand_in.opts(backend=backend, **options)
+    plot.id = stand_in.id
     return plot
 
 

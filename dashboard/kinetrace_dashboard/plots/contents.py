@@ -94,14 +94,22 @@ def _series(plot: Any) -> Iterator[tuple[Any, list[tuple[str, str]]]]:
                 yield element, pairs
 
 
-def palette_of(plot: Any) -> dict[str, str]:
-    """The colours in a plot, each under the name of what has it. A state's is under "state 1" and so on."""
+def colour_names(plot: Any) -> dict[str, str]:
+    """For each colour in a plot, the name of what has it."""
     names: dict[str, str] = {}
     for element, pairs in _series(plot):
         for name, colour in () if isinstance(element, hv.Labels) else pairs:
-            usual = f"state {STATE_COLOURS.index(colour) + 1}" if colour in STATE_COLOURS else None
-            names.setdefault(colour, usual or (element.label if len(pairs) == 1 else "") or name or "marks")
-    return {name: colour for colour, name in names.items()}
+            own = element.label if len(pairs) == 1 and colour not in STATE_COLOURS else ""
+            names.setdefault(colour, own or name.split(" · ")[-1] or "marks")
+    return names
+
+
+def palette_of(plot: Any) -> dict[str, str]:
+    """The colours under the names that set them. A state's is under "state 1" and so on, whatever it is called."""
+    return {
+        f"state {STATE_COLOURS.index(colour) + 1}" if colour in STATE_COLOURS else name: colour
+        for colour, name in colour_names(plot).items()
+    }
 
 
 def legend_of(plot: Any) -> list[list[str]]:

@@ -13,7 +13,7 @@ from kinetrace.store import dataset_at
 from kinetrace.summary.densities import Span, condition_histograms
 from kinetrace_dashboard.colours import group_colour, state_colour
 from kinetrace_dashboard.plots import marks
-from kinetrace_dashboard.plots.axes import Axis
+from kinetrace_dashboard.plots.axes import Axis, usual_limits
 from kinetrace_dashboard.plots.marks import Figures, Series, States, binned, dimension, figure
 from kinetrace_dashboard.plots.states import (
     against_count,
@@ -82,7 +82,9 @@ def condition_histogram(result: xr.DataTree, bins: int | None = None, span: Span
         for c, name in enumerate(names)
         for k in named.numbers
     )
-    return figure("Frames in each state", dimension(counts["bin"]), "frames, by condition", shapes, **rows(names))
+    signal = dimension(counts["bin"])
+    reach = usual_limits(signal, counts["bin"].values, counts.values.sum((0, 1)))
+    return figure("Frames in each state", signal, "frames, by condition", shapes, xlim=reach, **rows(names))
 
 
 def conditions_figures(result: xr.DataTree) -> Figures:

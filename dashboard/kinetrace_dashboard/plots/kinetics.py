@@ -48,7 +48,7 @@ def survival(result: xr.DataTree, state: int) -> hv.Overlay:
     for name, colour in (("survival", state_colour(state)), ("survival_model", NEUTRAL)):
         shown = own[name].values > 0
         curves.append(Series(time[shown], own[name].values[shown], called, colour))
-    title = f"Dwells in {called}" + ("" if own["exponential"] else ": not single-exponential")
+    title = f"Dwells in {called}" + ("" if own["exponential"] else ": not exponential")
     shapes = marks.points(curves[:1], "data", 5), marks.lines(curves[1:], "expected from the rates")
     lowest = float(np.min(curves[0].y, initial=0.1))
     limits = {"ylim": (0.5 * lowest, 1.3), "xlim": (0, float(time.max()) or 1)}

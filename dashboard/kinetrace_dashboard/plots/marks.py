@@ -121,12 +121,12 @@ def histograms(series: Iterable[Series], label: str = "", alpha: float = 0.45) -
     return areas(outlines, label, alpha)
 
 
-def areas(series: Iterable[Series], label: str = "", alpha: float = 0.45) -> Mark:
+def areas(series: Iterable[Series], label: str = "", alpha: float = 0.45, outlined: bool = True) -> Mark:
     series = list(series)
-    fill, edge = _opacity(series, alpha), 0 if _opacity(series, 1) < 1 else 1
+    fill, edge = _opacity(series, alpha), _opacity(series, outlined)
     on_screen = {"color": "colour", "line_color": "colour", "fill_alpha": fill, "line_alpha": edge}
     # Without a `color`, Matplotlib's backend would shade the areas by their first value dimension.
-    in_print = {"color": "none", "facecolor": "colour", "edgecolor": "face", "alpha": fill, "linewidth": 0.6 * edge}
+    in_print = {"color": "none", "facecolor": "colour", "edgecolor": "face", "alpha": fill, "linewidth": 0.6 * outlined}
     return _paths(_element(hv.Polygons, on_screen, in_print, label), series)
 
 
@@ -170,13 +170,13 @@ def heat(x: ArrayLike, y: ArrayLike, counts: NDArray, name: str, log: bool = Tru
     least = float(np.min(counts[counts > 0], initial=1)) if log else 0.0
     most = float(np.max(counts[counts > 0], initial=0))
     colours = hv.Dimension(name, range=(least, most if most > least else least + 1))
-    scale = {"cmap": "viridis", "colorbar": True, "cnorm": "log" if log else "linear", "clabel": name}
+    scale: dict[str, Any] = {"cmap": "viridis", "colorbar": True, "cnorm": "log" if log else "linear", "clabel": name}
     return _image(_element(hv.Image, {}, _CELLS, **scale), x, y, shown, colours)
 
 
 def state_map(x: ArrayLike, y: ArrayLike, states: NDArray, named: States) -> Mark:
     """states is (x, y), each cell in its state's colour. Those with 0 stay clear."""
-    scale = {"cmap": tuple(map(state_colour, named.numbers)), "colorbar": False, "cnorm": "linear"}
+    scale: dict[str, Any] = {"cmap": tuple(map(state_colour, named.numbers)), "colorbar": False, "cnorm": "linear"}
     colours = hv.Dimension("state", range=(0.5, len(named.numbers) + 0.5), value_format=named.name_at)
     return _image(_element(hv.Image, {}, _CELLS, **scale), x, y, np.where(states > 0, states, np.nan), colours)
 

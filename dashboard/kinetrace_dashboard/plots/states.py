@@ -12,10 +12,10 @@ from kinetrace.summary import densities
 from kinetrace.summary.densities import Span
 from kinetrace_dashboard.colours import ACCENT, NEUTRAL
 from kinetrace_dashboard.plots import marks
-from kinetrace_dashboard.plots.axes import Axis
+from kinetrace_dashboard.plots.axes import Axis, usual_limits
 from kinetrace_dashboard.plots.marks import Figures, Series, States, binned, dimension, figure
 
-_HEADROOM = 1.14  # above the highest bar, for a name
+_HEADROOM = 1.12  # above the highest curve, for its number
 
 
 @binned
@@ -36,12 +36,13 @@ def own_levels(result: xr.DataTree, node: str = "fit", bins: int | None = None, 
 def by_condition(title: str, counts: xr.DataArray) -> hv.Overlay:
     """A histogram, or a row for each condition's, scaled to its own peak."""
     x, what, names = counts["bin"], counts.attrs["long_name"], [str(name) for name in counts["condition"].values]
+    reach = {"xlim": usual_limits(dimension(x), x.values, counts.values.sum(0))}
     if len(names) == 1:
         shape = marks.histograms([Series(x, counts.values[0], what, NEUTRAL)])
-        return figure(title, dimension(x), what, shape, ylim=(0, 1.05 * max(counts.values.max(), 1)))
+        return figure(title, dimension(x), what, shape, ylim=(0, 1.05 * max(counts.values.max(), 1)), **reach)
     heights = 0.9 * counts.values / np.maximum(counts.values.max(1, keepdims=True), 1)
     shapes = marks.histograms(Series(x, heights[c], name, NEUTRAL, c) for c, name in enumerate(names))
-    return figure(title, dimension(x), f"{what}, by condition", shapes, **rows(names))
+    return figure(title, dimension(x), f"{what}, by condition", shapes, **rows(names), **reach)
 
 
 def rows(names: Sequence[str]) -> dict:
@@ -94,19 +95,21 @@ def state_histogram(
     at, curves = (found["at"].values, found["curve"].values) if "curve" in found else (x, frames)
     each = [named.series(k, at, curves[k - 1]) for k in named.numbers]
     total = [Series(at, curves.sum(0), "all states", NEUTRAL)] * (size > 1 and "curve" in found)
-    outline = np.maximum(curves.sum(0), np.interp(at, x, frames.sum(0)))
-    names = [
-        own._replace(x=at[peak], y=outline[abs(at - at[peak]) <= 0.04 * np.ptp(at)].max(), name=named.short(k))
-        for k, own, peak in zip(named.numbers, each, curves.argmax(1), strict=True)
+    # An unnamed state's number stands on its curve. Names would run into each other there, so the legend has them.
+    numbers = [
+        own._replace(x=at[curve.argmax()], y=curve.max(), name=str(k))
+        for k, own, curve in zip(named.numbers, each, curves, strict=True)
+        if all(named.short(other) == str(other) for other in named.numbers)
     ]
     shapes = (
-        marks.histograms([Series(x, frames.sum(0), "all frames", NEUTRAL)], "all frames", alpha=0.3),
-        marks.lines(total, "sum of the states", width=1.2),
+        marks.histograms([Series(x, frames.sum(0), "all frames", NEUTRAL)], alpha=0.3),
+        marks.lines(total, "sum", width=1.2),
         marks.lines(each, width=2.5),
-        marks.texts(names, 11, "bottom"),
+        marks.texts(numbers, 11, "bottom"),
     )
-    top = _HEADROOM * max(outline.max(), frames.sum(0).max(), 1)
-    return figure("All frames, with each state's curve", dimension(found["bin"]), "frames", *shapes, ylim=(0, top))
+    signal, top = dimension(found["bin"]), _HEADROOM * max(curves.sum(0).max(), frames.sum(0).max(), 1)
+    limits = {"xlim": usual_limits(signal, x, frames.sum(0)), "ylim": (0, top)}
+    return figure("All frames, and each state", signal, "frames", *shapes, **limits)
 
 
 @binned
@@ -119,9 +122,8 @@ def transition_density(
 
 def density_of(counts: xr.DataArray, title: str) -> hv.Overlay:
     before, after = (dimension(counts[dim], f"{dimension(counts[dim]).name} {dim}") for dim in ("before", "after"))
-    at, reach = counts["before"].values, [end for end in before.soft_range if end is not None]
-    ends = [at[0] - (at[1] - at[0]) / 2, at[-1] + (at[1] - at[0]) / 2, *reach]
-    both = float(min(ends)), float(max(ends))
+    at = counts["before"].values
+    both = usual_limits(before, at, counts.values.sum(0) + counts.values.sum(1))
     diagonal = marks.lines([Series(both, both, "no change", NEUTRAL)], dashed=True, width=1, alpha=0.6)
     image = marks.heat(at, counts["after"].values, counts.values, "transitions")
     return figure(title, before, after, image, diagonal, xlim=both, ylim=both, square=True)

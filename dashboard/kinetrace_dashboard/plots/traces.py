@@ -8,12 +8,12 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.store import as_result, dataset_at, traces_of
-from kinetrace_dashboard.colours import ACCENT, ACCEPTOR, DONOR, FAINT, NEUTRAL, PATH
+from kinetrace_dashboard.colours import ACCENT, ACCEPTOR, DONOR, FAINT, NEUTRAL, PATH, SHADOW
 from kinetrace_dashboard.plots import marks
+from kinetrace_dashboard.plots.axes import usual_limits
 from kinetrace_dashboard.plots.marks import Figures, Series, States, dimension, figure, of_state
 
 _CHANNELS = {"donor": DONOR, "acceptor": ACCEPTOR, "x_filtered": DONOR, "y_filtered": ACCEPTOR}
-_EFFICIENCIES = (-0.15, 1.15)  # the same for every trace, with room for the noise about 0 and 1
 _DENSE = 1500  # frames in view, beyond which there are several to a pixel
 _CHANNELS_SHARE, _SIDE_WIDTH = 0.36, 90
 
@@ -70,7 +70,7 @@ def _panels(
     view = kt.summary.trace_view(result, index, node, window, **{"raw": True} if raw else {})
     time, signal = dimension(view["time"]), dimension(view["signal"])
     low, high = view.attrs["signal_range"]
-    limits = (low, high) if signal.soft_range[0] is None else _efficiency_limits(view)
+    limits = usual_limits(signal, view["bin"].values, view["histogram"].values.sum(1))
     span, figures = {"xlim": window or (0, view.attrs["duration"]), "legend_cols": 4}, {}
     if channels := [name for name in _CHANNELS if name in view]:
         upper = round(_CHANNELS_SHARE * height) if height else 170
@@ -99,27 +99,34 @@ def _panels(
     return figures
 
 
-def _efficiency_limits(view: xr.Dataset) -> tuple[float, float]:
-    """The usual ones, unless more than a few of the used frames lie beyond them."""
-    counts = view["histogram"].values.sum(1).cumsum()
-    bulk = view["bin"].values[np.searchsorted(counts, [0.02 * counts[-1], 0.98 * counts[-1]])] if counts[-1] else [0, 1]
-    return min(_EFFICIENCIES[0], float(bulk[0]) - 0.1), max(_EFFICIENCIES[1], float(bulk[1]) + 0.1)
-
-
 def _channels(view: xr.Dataset, channels: list[str], **options: Any) -> hv.Overlay:
-    values = np.nan_to_num(view[channels].to_array().values, posinf=0, neginf=0)
+    """Paler outside the crop, where they still show why it ends there."""
+    values, time = np.nan_to_num(view[channels].to_array().values, posinf=0, neginf=0), view["time"].values
     bottom, top = values.min(initial=0), values.max(initial=1e-9)
     limits = (bottom - 0.05 * (top - bottom), top + 0.05 * (top - bottom))
-    curves = [Series(view["time"], view[name], name.removesuffix("_filtered"), _CHANNELS[name]) for name in channels]
-    shapes = _outside_crop(view, limits), *(marks.lines([own], own.name, width=1, alpha=0.9) for own in curves)
+    start, stop = np.subtract(view.attrs["crop"], view.attrs["tick"] / 2)
+    inside = (time > start) & (time < stop)
+    beyond = ~inside | np.append(False, ~inside[:-1]) | np.append(~inside[1:], False)  # one frame more, to join up
+
+    def curves(shown: np.ndarray) -> list[Series]:
+        return [
+            Series(time, np.where(shown, view[name], np.nan), name.removesuffix("_filtered"), _CHANNELS[name])
+            for name in channels
+            if shown.any()
+        ]
+
+    pale, full = marks.lines(curves(beyond), width=1, alpha=0.4), curves(np.ones(len(time), bool))
+    named = [marks.lines([own._replace(y=np.where(inside, own.y, np.nan))], own.name, width=1) for own in full]
     label = "intensity (a.u.)" if "donor" in view else "position (nm)"
+    shapes = _outside_crop(view, limits), pale, *named
     return figure("", dimension(view["time"]), label, *shapes, ylim=limits, yticks=3, **options)
 
 
 def _outside_crop(view: xr.Dataset, limits: tuple[float, float]) -> marks.Mark:
     (start, stop), heights = view.attrs["crop"], np.repeat(limits, 2)
     stretches = [(a, b) for a, b in [(0, start), (stop, view.attrs["duration"])] if b > a]
-    return marks.areas([Series([a, b, b, a], heights, "outside the crop", FAINT) for a, b in stretches], alpha=0.3)
+    shades = [Series([a, b, b, a], heights, "outside the crop", SHADOW) for a, b in stretches]
+    return marks.areas(shades, alpha=0.07, outlined=False)
 
 
 def _signal(view: xr.Dataset) -> list[marks.Mark]:
