@@ -15,12 +15,58 @@ from tests.browser.driving import Server, free_port
 FORCE = "1 trace, 30,000 frames"
 
 
+def test_an_edit_and_start_over_are_undone_and_redone(visit, server):
+    visitor = visit(server.url)
+    visitor.upload(FOLDER / "three-states.csv")
+    visitor.sees("80 traces")
+    visitor.tab("Fit")
+    visitor.enter("Most states", 2)
+    visitor.run("Fit", "Fit", "2 states")
+    visitor.page.keyboard.press("r")
+    visitor.sees("Out of date")
+    visitor.page.keyboard.press("Control+z")
+    visitor.lacks("Out of date")
+    visitor.tab("Load")
+    visitor.press("Start over")
+    visitor.lacks("80 traces")
+    visitor.page.reload()
+    visitor.press("Undo")
+    visitor.sees("80 traces")
+    visitor.page.keyboard.press("Control+Shift+z")
+    visitor.lacks("80 traces")
+    visitor.press("Undo")
+    visitor.tab("Fit")
+    visitor.sees("2 states")
+
+
+def test_a_browser_lists_the_workspaces_that_it_can_edit_and_no_others(visit, server):
+    def listed(visitor):
+        """On a fresh first screen."""
+        with visitor.page.expect_response("**/recent") as answer:
+            visitor.page.goto(server.url)
+        return [own["title"] for own in answer.value.json().values()]
+
+    owner, name = visit(server.url), "<img src=x onerror=alert(1)> Hsp90"
+    owner.enter("Workspace name", name)
+    owner.upload(FOLDER / "force.csv")
+    owner.sees(FORCE)
+    owner.sees(re.compile("^saved$"))
+    guest = visit(server.url)
+    guest.page.goto(owner.link("is view-only"))
+    guest.sees(FORCE)
+    assert (listed(guest), listed(owner)) == ([], [name])
+    owner.page.get_by_role("link", name=f"{name} 1 trace").click()
+    owner.sees(FORCE)
+    listed(owner)
+    owner.press(f"Take {name} off this browser’s list")
+    assert listed(owner) == []
+
+
 def test_the_page_says_that_the_server_is_gone_and_comes_back_by_itself(visit, server):
     visitor = visit(server.url)
     visitor.upload(FOLDER / "force.csv")
     visitor.sees(FORCE)
-    while not list(server.folder.glob("workspaces/*/workspace.json")):
-        visitor.page.wait_for_timeout(100)
+    visitor.sees(re.compile("^saved$"))
     visitor.page.evaluate("window.sameVisit = true")
     if hasattr(signal, "SIGSTOP"):  # as with a pulled cable, no socket closes
         server.process.send_signal(signal.SIGSTOP)

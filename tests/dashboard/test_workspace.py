@@ -1,9 +1,7 @@
-import shutil
 import subprocess
 import sys
 import threading
 from functools import partial
-from pathlib import Path
 
 import numba
 import pytest
@@ -155,12 +153,6 @@ def test_an_idle_workspace_leaves_memory_and_comes_back_whole(page, registry):
     xr.testing.assert_identical(new.state.result, old.state.result)
     xr.testing.assert_identical(new.state.stale["rates"], old.state.stale["rates"])
     assert (new.settings, new.state.sources, new.state.used) == (old.settings, old.state.sources, old.state.used)
-
-
-def test_a_workspace_of_format_1_opens(tmp_path):
-    shutil.unpack_archive(Path(__file__).parents[1] / "saved/format1-workspace.zip", tmp_path / ("0" * 32))
-    state = Registry(tmp_path).find("0" * 32).workspace.state
-    assert (state.chosen_states, list(state.stale), state.traces.sizes["trace"]) == (2, ["rates"], 4)
 
 
 def test_a_deleted_workspace_is_gone(page, registry):

@@ -10,7 +10,7 @@ from typing import Any
 import kinetrace as kt
 from kinetrace.io.limits import FILE_BYTES
 from kinetrace_dashboard.panel_private import ChunkDropper
-from kinetrace_dashboard.workspace.incoming import UPLOADS, Arrival, Receiver, safe_parts
+from kinetrace_dashboard.workspace.incoming import UPLOADS, Arrival, read_uploads, safe_parts
 from kinetrace_dashboard.workspace.jobs import Job
 from kinetrace_dashboard.workspace.limits import in_words
 from kinetrace_dashboard.workspace.shared import Workspace
@@ -35,7 +35,7 @@ class DropZone(ChunkDropper):
         self._partial: dict[str, tuple[Path, int]] = {}  # by name: the draft, and the chunks in it
         self._arrived: list[Arrival] = []
         self._refused: dict[str, str] = {}
-        self._last, self._receiver = 0.0, Receiver()
+        self._last = 0.0
 
     def receive(self, chunk: dict[str, Any]) -> None:
         """Why a file was refused stays on the page while others arrive, until the user does something else."""
@@ -102,4 +102,4 @@ class DropZone(ChunkDropper):
             arrived, self._arrived = self._arrived, []
         if not arrived or job.cancelled:
             return state
-        return self._receiver.read(folder, arrived, state, job)
+        return read_uploads(folder, arrived, state, job)

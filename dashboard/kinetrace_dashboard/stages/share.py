@@ -81,7 +81,7 @@ class Share(Stage):
             return path.name, path.read_bytes()
 
     def _report(self) -> tuple[str, bytes]:
-        return "report.html", report(*self._current()).encode()
+        return "report.html", report(*self._current(), self.session.state.choices).encode()
 
     def _tables(self) -> tuple[str, bytes]:
         return "tables.xlsx", as_xlsx(kt.tables(*self._current()))

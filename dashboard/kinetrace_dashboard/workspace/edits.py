@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 import kinetrace as kt
-from kinetrace.io import is_saved_result
+from kinetrace.io import Unsettled, is_saved_result
 from kinetrace.samples import FOLDER, catalogue
 from kinetrace.store import traces_of, with_nodes, without_nodes
 from kinetrace_dashboard.workspace.jobs import Job
@@ -21,6 +21,7 @@ UNPREPARED: dict[str, Any] = {"bleaching": False, "dark": False, "wild": False, 
 MANUAL = ("crops", "keep", "conditions")
 # Each with the one that it beats, when it is a file's own and the other is for all files.
 _CORRECTIONS = {"frame_time": None, "time_unit": "frame_time", "format": "columns", "columns": None}
+_CORRECTIONS |= dict.fromkeys(("variable", "molecules_in", "swap"))
 
 
 def opened(paths: Sequence[str], reading: Mapping[str, Any], progress: Any = None) -> xr.DataTree | xr.Dataset:
@@ -32,8 +33,15 @@ def opened(paths: Sequence[str], reading: Mapping[str, Any], progress: Any = Non
 
 
 def read(state: State, job: Job, paths: Sequence[str], reading: Mapping[str, Any], sample: str | None = None) -> State:
-    """Read these files in place of the present ones. Preparation and manual edits carry over to the same traces."""
-    found = opened(paths, reading, job.progress)
+    """Read these files in place of the present ones. Preparation and manual edits carry over to the same traces.
+
+    Files that can be read once a question is answered leave the data as it is, and the question among the choices.
+    """
+    try:
+        found = opened(paths, reading, job.progress)
+    except Unsettled as error:
+        return state.choosing("question", {"paths": list(paths), "reading": dict(reading), "questions": error.questions})
+    state = state.choosing("question", None)
     if not set(state.sources) & set(paths):
         state = state.choosing("state_names", None)  # they were the names of other data's states
     if isinstance(found, xr.DataTree):

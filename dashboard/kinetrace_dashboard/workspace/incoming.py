@@ -6,7 +6,6 @@ import os
 import re
 import shutil
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -35,30 +34,16 @@ def safe_parts(name: str) -> list[str]:
     return [part[:-1] + endings.get(part[-1], part[-1]) for part in parts]
 
 
-class Receiver:
-    """Reads one page's uploads into a workspace."""
-
-    def __init__(self) -> None:
-        self._unread: list[str] = []
-
-    def read(self, folder: Path, arrived: Sequence[Arrival], state: State, job: Job) -> State:
-        """New files join those that were read before, but replace a sample or a saved result."""
-        alone = len(arrived) == 1 and is_saved_result(arrived[0][0])
-        if state.sources and not alone and not state.sample:
-            return _read_more(folder, arrived, state, job)
-        batch, unread, self._unread = _new_batch(folder), self._unread, []
-        paths = _placed(arrived, batch)
-        if state.result is None and not alone and (question := state.chosen("question")):
-            paths = [*_linked(question["paths"], folder, batch), *paths]
-        try:
-            return edits.read(state, job, paths, {})
-        except kt.InputError:
-            self._unread = [*_linked(unread, folder, batch), *paths]
-            if len(self._unread) > len(paths):  # such as a donor's file, which was waiting for the acceptor's
-                with suppress(kt.InputError):
-                    later, self._unread = edits.read(state, job, self._unread, {}), []
-                    return later
-            raise
+def read_uploads(folder: Path, arrived: Sequence[Arrival], state: State, job: Job) -> State:
+    """New files join those that were read before, but replace a sample or a saved result."""
+    alone = len(arrived) == 1 and is_saved_result(arrived[0][0])
+    if state.sources and not alone and not state.sample:
+        return _read_more(folder, arrived, state, job)
+    paths = _placed(arrived, batch := _new_batch(folder))
+    # They also join files that wait for an answer, which may be just this: the acceptor's file to a donor's.
+    waiting = {} if alone else state.chosen("question")
+    paths = [*_linked(waiting.get("paths", []), folder, batch), *paths]
+    return edits.read(state, job, paths, waiting.get("reading", {}))
 
 
 def _read_more(folder: Path, arrived: Sequence[Arrival], state: State, job: Job) -> State:
