@@ -12,6 +12,7 @@ from urllib.parse import urljoin, urlsplit
 import panel.io.notebook
 import pytest
 from click.testing import CliRunner
+from numba.core.dispatcher import Dispatcher
 
 import kinetrace as kt
 from kinetrace_dashboard import panel_private, precompiling
@@ -96,5 +97,13 @@ def test_the_compiler_runs_once_and_ends_with_its_server(tmp_path, monkeypatch):
     assert precompiling.start() is None
 
 
-def test_the_compiler_s_steps_run():
+def test_a_first_analysis_needs_no_kernel_that_the_compiler_has_not_run():
+    def compiled():
+        modules = [module for name, module in list(sys.modules.items()) if name.startswith("kinetrace.")]
+        kernels = [own for module in modules for own in vars(module).values() if isinstance(own, Dispatcher)]
+        return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
+
     precompiling.run_every_step()
+    before = compiled()
+    kt.estimate_rates(kt.fit(kt.prepare(kt.sample()), [3, 4]))
+    assert before and compiled() == before

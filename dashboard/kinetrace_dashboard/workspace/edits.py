@@ -40,7 +40,9 @@ def read(state: State, job: Job, paths: Sequence[str], reading: Mapping[str, Any
     try:
         found = opened(paths, reading, job.progress)
     except Unsettled as error:
-        return state.choosing("question", {"paths": list(paths), "reading": dict(reading), "questions": error.questions})
+        return state.choosing(
+            "question", {"paths": list(paths), "reading": dict(reading), "questions": error.questions}
+        )
     state = state.choosing("question", None)
     if not set(state.sources) & set(paths):
         state = state.choosing("state_names", None)  # they were the names of other data's states
