@@ -13,6 +13,9 @@ _SHORT_LABEL = 14  # letters that fit above a field of half the width
 class Automatic(param.Number):
     """A number, or "auto" to have it found from the data."""
 
+    def __init__(self, default: float | str, **options: Any) -> None:
+        super().__init__(default, **options)  # type: ignore[arg-type]
+
     def _validate(self, value: Any) -> None:
         if value != "auto":
             super()._validate(value)

@@ -1,5 +1,6 @@
 """The part of the Load stage that appears with the traces: getting them ready to fit."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -9,11 +10,12 @@ import param
 import xarray as xr
 
 import kinetrace as kt
+from kinetrace.words import listed, with_interval
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts.canvas import Gallery
 from kinetrace_dashboard.parts.curation import prepare_again
-from kinetrace_dashboard.parts.form import Seconds
-from kinetrace_dashboard.parts.live import Live, fold, press, tag
+from kinetrace_dashboard.parts.form import Automatic, Seconds
+from kinetrace_dashboard.parts.live import Live, Markup, fold, press, tag
 from kinetrace_dashboard.parts.naming import Naming
 from kinetrace_dashboard.parts.pace import EVERYTHING
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
@@ -33,19 +35,23 @@ _HALVES = {
 }
 _APPLIES = {
     "any": ("frame_time", "min_frames"),
-    "fret": ("bleaching", "wild", "min_snr", "gamma", "leakage", "direct_excitation"),
+    "fret": ("bleaching", "wild", "min_snr", "gamma", "leakage"),
     "force": ("subsample", "wild", "min_snr"),
-    "intensity": ("bleaching", "wild", "min_snr"),
+    "intensity": ("bleaching", "binding", "dark", "wild", "min_snr"),
     "tpm": ("drift_cutoff", "block"),
-    "donor": ("dark", "donor_background", "acceptor_background", "max_correlation", "max_bleach_steps"),
-    "acceptor_direct": ("least_stoichiometry", "most_stoichiometry"),
+    "donor": ("binding", "dark", "donor_background", "acceptor_background", "max_correlation", "max_bleach_steps"),
+    "acceptor_direct": ("direct_excitation", "beta", "least_stoichiometry", "most_stoichiometry"),
 }
-_SHOWN = ("frame_time", "bleaching", "subsample", "drift_cutoff", "block")
-_CORRECTIONS = ("donor_background", "acceptor_background", "leakage", "gamma", "direct_excitation")
+_SHOWN = ("frame_time", "bleaching", "binding", "subsample", "drift_cutoff", "block")
+_CORRECTIONS = ("donor_background", "acceptor_background", "leakage", "gamma", "direct_excitation", "beta")
 
 
 def _optional(label: str, doc: str, bounds: tuple = (None, None)) -> Any:
     return param.Number(None, bounds=bounds, allow_None=True, label=label, doc=doc)
+
+
+def _factor(default: float, bounds: tuple, label: str, doc: str) -> Any:
+    return Automatic(default, bounds=bounds, label=label, doc=f"{doc} Type “auto” to have it estimated.")
 
 
 class Preparing(Stage):
@@ -61,17 +67,25 @@ class Preparing(Stage):
         doc="Such as 0.05, 1/30 or 50 ms. It replaces what the files say.",
     )
     bleaching = param.Boolean(True, label="Crop at bleaching", doc="End each trace where its first dye bleaches.")
-    subsample = param.Integer(1, bounds=(1, None), label="Use every nth frame", doc="See the autocorrelation plot.")
+    binding: Any = param.Selector(
+        objects={"As the data suggests": "auto", "Stay until they bleach": False, "Come and go (binding)": True},
+        label="Dyes",
+        doc="Where dyes come and go, darkness is a state, and nothing is cropped at bleaching.",
+    )
+    subsample = Automatic(
+        "auto", bounds=(1, None), label="Use every nth frame", doc="“auto” leaves frames that are independent."
+    )
     drift_cutoff = _optional("Drift filter (Hz)", "Slower motion is taken as drift and removed.", (0, None))
     block = param.Integer(3, bounds=(1, 1000), label="Frames per step", doc="This many frames share one hidden state.")
     min_frames = param.Integer(5, bounds=(1, None), label="Fewest frames", doc="Shorter traces are rejected.")
     dark = param.Boolean(True, label="Mask dark frames", doc="Treat blinks as gaps in time.")
     wild = param.Boolean(True, label="Mask wild values", doc="Treat values far outside the signal's range as gaps.")
-    donor_background = param.Number(0.0, doc="Subtracted from the donor intensity.")
-    acceptor_background = param.Number(0.0, doc="Subtracted from the acceptor intensity.")
-    leakage = param.Number(0.0, bounds=(0, 1), doc="The share of donor light seen in the acceptor channel.")
-    direct_excitation = param.Number(0.0, bounds=(0, 1), doc="Acceptor light that the donor's laser excites.")
-    gamma = param.Number(1.0, bounds=(1e-3, None), doc="The acceptor's detection efficiency over the donor's.")
+    donor_background = Automatic("auto", doc="Subtracted from the donor. “auto” finds each trace's own.")
+    acceptor_background = Automatic("auto", doc="Subtracted from the acceptor. “auto” finds each trace's own.")
+    leakage = _factor(0.0, (0, 1), "Leakage", "The share of donor light seen in the acceptor channel.")
+    gamma = _factor(1.0, (1e-3, None), "Gamma", "The acceptor's detection efficiency over the donor's.")
+    direct_excitation = _factor(0.0, (0, 1), "Direct excitation", "Acceptor light that the donor's laser excites.")
+    beta = _factor(1.0, (1e-3, None), "Beta", "How much more the acceptor's laser excites than the donor's.")
     min_snr = _optional("Least signal to noise", "Noisier traces are rejected.", (0, None))
     max_correlation = _optional("Most D-A correlation", "Real FRET changes make it negative.", (-1, 1))
     max_bleach_steps = param.Integer(None, bounds=(0, None), allow_None=True, doc="More steps mean several molecules.")
@@ -94,7 +108,8 @@ class Preparing(Stage):
         if name == "frame_time":
             self.reread({name: value}, label)
         elif name.endswith("background"):
-            self.edit({"background": [self.donor_background, self.acceptor_background]}, label)
+            both = [0.0 if own == "auto" else own for own in (self.donor_background, self.acceptor_background)]
+            self.edit({"background": "auto" if value == "auto" else both}, label)
         elif name in _HALVES:
             low, high = self.least_stoichiometry, self.most_stoichiometry
             limits = [-1 if low is None else low, 2 if high is None else high]
@@ -107,7 +122,8 @@ class Preparing(Stage):
         if state.traces is None or (self.session.workspace.job is not None and self.session.access.editable):
             return
         known, time = state.settings_of("prepare") or edits.UNPREPARED, float(state.traces.attrs["frame_time"])
-        known = known | {half: known[name][place] for half, (name, place) in _HALVES.items() if known.get(name)}
+        pairs = {name: value for name, value in known.items() if isinstance(value, list)}
+        known = known | {half: pairs[name][place] for half, (name, place) in _HALVES.items() if name in pairs}
         known["frame_time"] = time if time > 0 else None
         self.param.update({name: known.get(name, type(self).param[name].default) for name in self.settings})
 
@@ -132,18 +148,13 @@ class Preparing(Stage):
             return
         self._show_settings()
         if not same_step(result, self._told, "traces"):
-            self._told, (finding, notes) = result, kt.summary.findings(result, "traces")["traces"]
-            self._correlation = None
-            if self.session.state.kind == "force" and result["traces"]["used"].any():
-                self._correlation = found = kt.summary.autocorrelation(result)
-                notes += [found.attrs["finding"]] * (found.attrs["suggested"] > result["traces"].attrs.get("stride", 1))
-            self.found = self.finding(finding, notes)
+            self._told, self.found = result, self.finding(*kt.summary.findings(result, "traces")["traces"])
         # While edits wait in line, plots of all the traces would only hold up the next click.
         idle = self.session.workspace.job is None
         if self._drawn is not self._told and self.pace.reached(EVERYTHING) and idle:
             self._drawn, figures = self._told, plots.figures_of(result, "traces")
-            if self._correlation is not None:
-                figures["autocorrelation"] = plots.autocorrelation(self._correlation)
+            if self.session.state.kind == "force" and result["traces"]["used"].any():
+                figures["autocorrelation"] = plots.autocorrelation(kt.summary.autocorrelation(result))
             self.gallery.show(figures)
             self.reading.show(kt.summary.tables_of(result, "traces")["files"])
 
@@ -159,9 +170,23 @@ class Preparing(Stage):
             tag("section", self.browser.curation.tally()),
             tag(
                 "section",
-                tag("div", corrections and fold("Corrections", self.fields(corrections))),
+                tag("div", corrections and fold("Corrections", self.fields(corrections), self._estimates())),
                 fold("Filters", self.fields(filters)),
                 fold(f"Conditions ({len(self.naming.counts())})", self.naming.conditions()),
             ),
             self.session.access.editable and press("Start over", "start over", "wide", tip),
         )
+
+    def _estimates(self) -> list[Markup]:
+        """What the data says of each factor."""
+        attrs = {} if self.session.state.traces is None else self.session.state.traces.attrs
+        found = {
+            name: [attrs.get(f"estimated_{name}{end}", math.nan) for end in ("", "_low", "_high")]
+            for name in _CORRECTIONS
+        }
+        said = [
+            f"{self.param[name].label.lower()} {with_interval(*own)}"
+            for name, own in found.items()
+            if math.isfinite(own[0])
+        ]
+        return [tag("p.hint", f"Estimated: {listed(said)}.")] if said else []
