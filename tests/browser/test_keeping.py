@@ -6,6 +6,7 @@ import socket
 import socketserver
 import threading
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import pytest
 
@@ -17,23 +18,22 @@ FORCE = "1 trace, 30,000 frames"
 
 def test_an_edit_and_start_over_are_undone_and_redone(visit, server):
     visitor = visit(server.url)
-    visitor.upload(FOLDER / "three-states.csv")
-    visitor.sees("80 traces")
+    visitor.upload(Path(__file__).parents[1] / "saved/format1-fret.nc")
+    visitor.sees("8 traces, 800 frames")
     visitor.tab("Fit")
-    visitor.enter("Most states", 2)
-    visitor.run("Fit", "Fit", "2 states")
+    visitor.plot("trace")
     visitor.page.keyboard.press("r")
     visitor.sees("Out of date")
     visitor.page.keyboard.press("Control+z")
     visitor.lacks("Out of date")
     visitor.tab("Load")
     visitor.press("Start over")
-    visitor.lacks("80 traces")
+    visitor.lacks("8 traces, 800 frames")
     visitor.page.reload()
     visitor.press("Undo")
-    visitor.sees("80 traces")
+    visitor.sees("8 traces, 800 frames")
     visitor.page.keyboard.press("Control+Shift+z")
-    visitor.lacks("80 traces")
+    visitor.lacks("8 traces, 800 frames")
     visitor.press("Undo")
     visitor.tab("Fit")
     visitor.sees("2 states")

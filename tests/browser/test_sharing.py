@@ -33,7 +33,7 @@ def test_colleagues_share_a_workspace_and_it_survives_the_server(visit, server):
     colleague.tab("Fit")
     colleague.enter("Most states", 4)
     colleague.press("Fit")
-    owner.sees("3 states. With 4")
+    owner.sees("3 states")
     owner.idle()
 
     guest.press("›")
@@ -41,8 +41,8 @@ def test_colleagues_share_a_workspace_and_it_survives_the_server(visit, server):
     owner.sees("Trace 1:")
     guest.tab("Fit")
     guest.sees("This link is view-only.")
-    guest.page.evaluate("""() => { for (const model of Bokeh.documents[0].all_models) {
-        if (model.title == "Most states") { model.disabled = false; model.value = 9 } } }""")
+    guest.page.get_by_label("Most states").first.evaluate("field => field.disabled = false")
+    guest.enter("Most states", 9)
     guest.page.locator(".problem", has_text="view-only").wait_for()
     guest.tab("Save & share")
     guest.sees("The link that is view-only")
@@ -60,9 +60,11 @@ def test_colleagues_share_a_workspace_and_it_survives_the_server(visit, server):
         visitor.close()
     owner.sees("Only you here")
     server.kill()
+    owner.sees("The connection to the server is lost")
     server.start()
-    owner.page.reload()
-    owner.sees("3 states. With 4")
+    owner.lacks("The connection to the server is lost")
+    owner.tab("Fit")
+    owner.sees("3 states")
     assert owner.page.get_by_label("Most states").first.input_value() == "4"
 
     owner.tab("Save & share")

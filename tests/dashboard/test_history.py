@@ -1,6 +1,7 @@
 """Undo and redo, choices and the earlier fit, in memory and across a restart."""
 
 import json
+import os
 import shutil
 import threading
 from functools import partial
@@ -179,7 +180,7 @@ def test_manual_choices_are_counted_and_cleared(fitted):
     xr.testing.assert_equal(workspace.state.traces, fitted["traces"])
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_workspace_of_each_format_opens_whole_and_can_be_worked_on(version, tmp_path):
     shutil.unpack_archive(SAVED / f"format{version}-workspace.zip", folder := tmp_path / ("0" * 32))
     index, registry = json.loads((folder / "workspace.json").read_text()), Registry(tmp_path)
@@ -195,7 +196,12 @@ def test_a_workspace_of_each_format_opens_whole_and_can_be_worked_on(version, tm
     again.undo()
     xr.testing.assert_identical(again.state.result, state.result)
     xr.testing.assert_identical(again.state.stale["rates"], state.stale["rates"])
-    assert again.state.sources == state.sources
+    assert again.state.sources == state.sources and all(map(os.path.isfile, state.sources))
+    if version > 1:
+        assert (again.name, again.state.chosen("figures"), again.state.earlier is None) == ("Saved", {"bins": 9}, False)
+        while again.undo_label:
+            again.undo()
+        assert again.state.result is None
 
 
 def test_the_names_of_states_reach_every_result_and_come_with_a_saved_one(fitted, tmp_path):

@@ -12,21 +12,19 @@ const make = (tag, properties = {}, ...children) => {
 const BEAT_MS = 2000, PATIENCE_MS = 5000, SHORTEST_VISIT_MS = 3000
 const banner = make("div", {role: "alert", id: "offline"})
 banner.style.cssText = `position: fixed; inset: 0 0 auto; z-index: 10000; padding: 13px 20px; text-align: center;
-  font: 15px system-ui, sans-serif; color: white; background: #B3470F; box-shadow: 0 2px 8px #0006`
+  font: 15px system-ui, sans-serif; color: white; background: #B3470F`
 let lost = false, leaving = false
 
 function showOffline(offline) {
-  const root = document.documentElement
   banner.textContent = lost
     ? "The connection to the server is lost. What was saved is safe, and this page will reconnect by itself."
     : "The server is not answering. This page will carry on when it does."
   if (offline == banner.isConnected && !lost) return
-  root.toggleAttribute("data-offline", offline)
+  banner.style.boxShadow = lost ? "0 0 0 100vmax #8886" : ""
   offline ? document.body.append(banner) : banner.remove()
   for (const part of document.body.children) {
     if (part == banner) continue
     part.inert = lost  // no button may look as if it worked
-    part.style.opacity = lost ? 0.6 : ""
     part.style.setProperty("--kinetrace-online", offline ? "none" : "")
   }
 }
@@ -102,7 +100,7 @@ function row(key, {title, holds, changed}) {
 
 const LIST_STYLE = `
   :host { display: block; font: 14px system-ui, sans-serif }
-  h2 { margin: 0 0 6px; font-size: 15px } ul { margin: 0; padding: 0 }
+  h2 { margin: 14px 0 6px; font-size: 14px } ul { margin: 0; padding: 0 }
   li { display: flex; border-top: 1px solid #8883 } li:hover { background: #3787C814 }
   a { flex: 1; min-width: 0; display: flex; gap: 14px; padding: 8px 6px; color: inherit; text-decoration: none }
   a[inert] { opacity: 0.5; text-decoration: line-through }

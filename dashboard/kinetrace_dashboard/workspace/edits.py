@@ -21,7 +21,7 @@ UNPREPARED: dict[str, Any] = {"bleaching": False, "dark": False, "wild": False, 
 MANUAL = ("crops", "keep", "conditions")
 # Each with the one that it beats, when it is a file's own and the other is for all files.
 _CORRECTIONS = {"frame_time": None, "time_unit": "frame_time", "format": "columns", "columns": None}
-_CORRECTIONS |= dict.fromkeys(("variable", "molecules_in", "swap"))
+_CORRECTIONS |= dict.fromkeys(("variable", "molecules_in", "swap", "trace_length"))
 
 
 def opened(paths: Sequence[str], reading: Mapping[str, Any], progress: Any = None) -> xr.DataTree | xr.Dataset:
