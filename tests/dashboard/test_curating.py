@@ -2,6 +2,7 @@
 
 import json
 import re
+import threading
 from html import unescape
 
 import numpy as np
@@ -105,6 +106,19 @@ def test_an_old_fit_of_other_molecules_rejects_none_of_the_present_ones(fitted):
     page.dashboard.result = kt.prepare(kt.simulate(n_traces=30, frames=120, seed=5))
     page.type("r")
     assert page.rejected() == [] and "Reject it" not in page.browser._controls.object
+
+
+@pytest.mark.parametrize("replaced", [False, True])
+def test_choices_that_wait_for_a_step_arrive_together_and_only_at_their_own_traces(fitted, replaced):
+    page, go_on = Page(fitted, "Load"), threading.Event()
+    other = kt.prepare(kt.simulate(n_traces=30, frames=120, seed=5))
+    page.workspace.start("read", lambda state, job: go_on.wait(60) and (state.advanced(other) if replaced else state))
+    for key in "rkr":
+        page.dashboard._pressed(page.stage, key)
+    go_on.set()
+    page.dashboard.wait(200)
+    assert page.rejected() == ([] if replaced else [0, 2]) and len(page.workspace.history.past) == 1
+    assert ("not made" in str(page.workspace.problem)) == replaced
 
 
 def test_one_button_runs_what_is_due_and_renaming_keeps_the_fit(fitted):

@@ -1,8 +1,9 @@
 """Keeping, rejecting and cropping by hand, and the tally of what was rejected and why."""
 
 import json
+import threading
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,25 +11,23 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from kinetrace.errors import InputError
 from kinetrace.store import dataset_at
 from kinetrace.traces import condition_order
 from kinetrace.words import plural
 from kinetrace_dashboard.parts.live import Markup, joined, press, tag
 from kinetrace_dashboard.workspace import edits
+from kinetrace_dashboard.workspace.jobs import Job
+from kinetrace_dashboard.workspace.state import State
 from kinetrace_dashboard.workspace.visit import Session
 
+Changes = dict[str, dict[int, Any]]  # by argument of `kinetrace.prepare`, and then by trace
 _BY_HAND = {
     "kept": "Kept by hand, whatever the filters say",
     "rejected": "Rejected by hand",
     "cropped": "Cropped by hand",
     "relabelled": "Given another condition by hand",
 }
-
-
-def prepare_again(session: Session, changes: Mapping[str, Any], label: str) -> None:
-    """`changes` are to the arguments of `kinetrace.prepare`, and `label` says what Undo would take back."""
-    work = partial(edits.prepared, changes=changes)
-    session.act(lambda workspace: workspace.start("prepare", work, queue=True, label=label))
 
 
 class Curation:
@@ -42,6 +41,8 @@ class Curation:
         self.touched: NDArray = np.zeros(0, bool)  # by trace: edited here, since the list was last narrowed
         self._pending: dict[int, bool] = {}  # shown at once, while the traces are being prepared again
         self._undecided: dict[int, bool] = {}  # what the filters said of a trace, before it was clicked
+        self._waiting: Changes | None = None  # edits whose job has not begun; more can join them
+        self._lock = threading.Lock()
 
     def follow(self, shown: xr.DataTree) -> None:
         idle = self.session.workspace.job is None  # asked first, since a job's end changes the state
@@ -49,7 +50,7 @@ class Curation:
         same = present is not None and (present is shown or _same_molecules(present, shown))
         result, self.editable = present if same and present is not None else shown, same and self.wanted
         if idle:
-            self._pending.clear()
+            self._pending, self._waiting = {}, None
         if result is self.result:
             return
         self.result, self.traces = result, dataset_at(result, "traces")
@@ -101,7 +102,7 @@ class Curation:
     def relabel(self, indices: list[int], condition: str) -> None:
         if self.editable:
             changes = {"conditions": dict.fromkeys(indices, condition.strip() or None)}
-            prepare_again(self.session, changes, f"Set the condition of {plural(len(indices), 'trace')}")
+            self._start(changes, f"Set the condition of {plural(len(indices), 'trace')}")
 
     def overruled_by(self, indices: list[int], kept: bool) -> list[int]:
         """Those that keeping or rejecting all would change. It leaves alone what was chosen by hand."""
@@ -111,30 +112,55 @@ class Curation:
     def keep_all(self, indices: list[int], kept: bool) -> None:
         if self.editable and (changed := self.overruled_by(indices, kept)):
             label = f"{'Keep' if kept else 'Reject'} {plural(len(changed), 'trace')}"
-            prepare_again(self.session, {"keep": dict.fromkeys(changed, kept)}, label)
+            self._start({"keep": dict.fromkeys(changed, kept)}, label)
 
     def _edit(self, index: int, verb: str, **values: Any) -> None:
-        if self.editable:
-            self.touched[index] = True
-            self._undecided.pop(index, None)
-            changes = {name: {index: value} for name, value in values.items()}
-            prepare_again(self.session, changes, f"{verb} trace {index + 1}")
+        """Clicks that come faster than the traces can be prepared share one job, and one Undo."""
+        if not self.editable:
+            return
+        self.touched[index] = True
+        self._undecided.pop(index, None)
+        with self._lock:
+            changes, joining = self._waiting or {}, self._waiting is not None
+            for name, value in values.items():
+                changes.setdefault(name, {})[index] = value
+        if not joining:
+            alone = self.session.workspace.job is None
+            self._start(changes, f"{verb} trace {index + 1}" + " and any next ones" * (not alone), joinable=not alone)
+
+    def _start(self, changes: Changes, label: str, joinable: bool = False) -> None:
+        seen = self.result
+
+        def work(state: State, job: Job) -> State:
+            with self._lock:
+                self._waiting = None if self._waiting is changes else self._waiting
+            if state.result is None or not _same_molecules(state.result, seen):
+                raise InputError("Other traces have been loaded meanwhile, so that choice was not made.")
+            return edits.prepared(state, job, changes)
+
+        self._queue(work, label, changes if joinable else None)
+
+    def _queue(self, work: Callable[[State, Job], State], label: str, joinable: Changes | None = None) -> None:
+        self._waiting = joinable
+        self.session.act(lambda workspace: workspace.start("prepare", work, queue=True, label=label))
+        if self.session.message is not None:
+            self._waiting = None
 
     def actions(self) -> dict[str, Callable[..., None]]:
         """For the buttons of `tally`."""
         return {"include": self._include, "clear": self._clear}
 
     def _include(self, name: str, wanted: bool) -> None:
-        def work(state: Any, job: Any) -> Any:
+        def work(state: State, job: Job) -> State:
             others = [own for own in state.settings_of("prepare").get("include") or () if own != name]
             return edits.prepared(state, job, {"include": others + [name] * wanted})
 
         label = f"{'Bring back' if wanted else 'Reject'} spots with {name}"
-        self.session.act(lambda workspace: workspace.start("prepare", work, queue=True, label=label))
+        self._queue(work, label)
 
     def _clear(self, which: str) -> None:
         work, label = partial(edits.cleared, which=[which]), f"Clear what was {which} by hand"
-        self.session.act(lambda workspace: workspace.start("prepare", work, queue=True, label=label))
+        self._queue(work, label)
 
     def tally(self, classes: bool = True) -> Markup:
         """How many traces are kept, the classes that are rejected, and the choices made by hand."""
@@ -148,7 +174,7 @@ class Curation:
             others = ~keep & np.isin(sorted_out, ["", *self.included])
             others[list(self.manual["keep"])] = False
             tip = "Too short, or beyond a filter. Each trace gives its reason."
-            rows += [self._row(others.sum(), "otherwise rejected", None, tip)] * bool(others.any())
+            rows += [self._row(others.sum(), "rejected by filters", None, tip)] * bool(others.any())
         for which, tip in _BY_HAND.items():
             if manual[which] and self.result is self.session.state.result:
                 button = press("Clear", ("clear", which), "small", aria_label=f"Clear {which} by hand")

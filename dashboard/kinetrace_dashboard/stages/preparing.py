@@ -13,7 +13,6 @@ import kinetrace as kt
 from kinetrace.words import listed, with_interval
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts.canvas import Gallery
-from kinetrace_dashboard.parts.curation import prepare_again
 from kinetrace_dashboard.parts.form import Automatic, Seconds
 from kinetrace_dashboard.parts.live import Live, Markup, fold, press, tag
 from kinetrace_dashboard.parts.naming import Naming
@@ -97,7 +96,8 @@ class Preparing(Stage):
         self._sidebar = sidebar
 
     def edit(self, changes: dict[str, Any], label: str = "Edit the traces") -> None:
-        prepare_again(self.session, changes, label)
+        work = partial(edits.prepared, changes=changes)
+        self.session.act(lambda workspace: workspace.start("prepare", work, queue=True, label=label))
 
     def reread(self, changes: dict[str, Any], label: str = "Read the files again") -> None:
         work = partial(edits.read_again, changes=changes)
