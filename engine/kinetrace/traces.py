@@ -1,5 +1,6 @@
 """The `traces` Dataset: ragged traces concatenated along `frame`, with their lengths beside them."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -169,7 +170,7 @@ def condition_values(labels: Sequence[str]) -> tuple[NDArray, str] | None:
 
 
 def condition_order(traces: xr.Dataset) -> list[str]:
-    """The distinct conditions in natural order: words such as "control", then 5 nM, 50 nM, 1 µM."""
+    """The distinct conditions: those in the order given to `prepare`, then words such as "control", 5 nM and 1 µM."""
     natural = natsort_keygen(alg=ns.IGNORECASE)
 
     def key(label: str) -> tuple:
@@ -179,7 +180,9 @@ def condition_order(traces: xr.Dataset) -> list[str]:
         number = float(match["number"].replace(",", ".")) * _PREFIXES[match["prefix"] or ""]
         return (natural(match["before"]), number, natural(label), label)
 
-    return sorted({str(label) for label in traces["condition"].values}, key=key)
+    labels = {str(label) for label in traces["condition"].values}
+    chosen = [label for label in json.loads(traces.attrs.get("condition_order", "[]")) if label in labels]
+    return chosen + sorted(labels.difference(chosen), key=key)
 
 
 def _labels(values: Sequence[Any] | str, count: int, what: str) -> NDArray:

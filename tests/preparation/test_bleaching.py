@@ -91,20 +91,14 @@ def test_one_doubtful_last_dwell_is_kept_and_pointed_out():
     assert "too few to tell" in prepared.prepare_notes
 
 
-def test_unsubtracted_background_is_found_and_named():
+def test_a_background_is_subtracted_or_else_named():
     values, truth = light(**BOTH)
     values = noisy(values + np.array([400, 250]))
-    prepared = run(values)
-    assert hits(prepared, truth) >= 0.95
-    assert "background setting" in prepared.prepare_notes
-    assert "background" not in run(values, background=(400, 250)).prepare_notes
-
-
-def test_bursts_on_a_baseline_are_pointed_out():
-    values = np.full((5, FRAMES, 2), 200.0)
-    values[:, 50:70] += 150
-    values[:, -15:] += 150
-    assert "camera's background" in run(noisy(values, 10)).prepare_notes
+    own, typed = run(values), run(values, background=(0, 0))
+    assert hits(own, truth) >= 0.95 and hits(typed, truth) >= 0.95
+    np.testing.assert_allclose(own.donor_background, 400, atol=25)
+    assert np.array_equal(typed.signal, typed.raw_signal) and "channels still read" in typed.prepare_notes
+    assert "still read" not in run(values, background=(400, 250)).prepare_notes
 
 
 @pytest.mark.parametrize("gamma", [0.4, 2.5])

@@ -17,6 +17,7 @@ from kinetrace.preparation.steps import noise_of
 LEVELS = np.concatenate([np.arange(-8, 13) * 0.025, np.arange(1, 16) * 0.06 + 0.3])
 ZERO = 0.055  # an efficiency below this needs no leakage to explain it
 _MOST_LEAKAGE = 0.21  # the highest efficiency of a donor alone while leakage is uncorrected
+_SURE = 0.03  # an offset below this is within the spread that the model learns anyway
 _LEARNING_FRAMES = 100_000
 _LONGEST = 20_000  # longer traces are averaged in bins, which bounds the work space
 
@@ -76,12 +77,22 @@ class _Counts:
 
 
 def find_bleaching(
-    efficiencies: Sequence[NDArray], trusted: Sequence[bool], corrected: bool, report: Report
+    efficiencies: Sequence[NDArray],
+    trusted: Sequence[bool],
+    doubts: Sequence[float] | None,
+    corrected: bool,
+    report: Report,
 ) -> Verdict:
-    """Judge series of finite efficiencies. The model learns from the `trusted`; `corrected` says leakage is removed."""
+    """Judge series of finite efficiencies. The model learns from the `trusted`; `corrected` says leakage is removed.
+
+    `doubts` are the standard deviations by which an unknown background may have moved each series. With None, all
+    donors alone are taken to lie where the model has learned that they do.
+    """
     series = [_binned(values) for values in efficiencies]
     stops, blinks = [len(values) for values in efficiencies], [np.zeros(len(values), bool) for values in efficiencies]
-    sample = _sample([one for one, good in zip(series, trusted, strict=True) if good] or series)
+    good = [i for i, one in enumerate(series) if trusted[i] and len(one.values)]
+    sure = [i for i in good if doubts is None or doubts[i] < _SURE]
+    sample = _sample([series[i] for i in (sure if len(sure) >= min(10, len(good) / 2) else good)] or series)
     if not sample:
         return Verdict(stops, blinks, None, False, None)
     model, counts, doubted = _learn(sample, (0.11 if corrected else _MOST_LEAKAGE) > LEVELS, report)
@@ -95,10 +106,15 @@ def find_bleaching(
     # Visits to the donor-only level are blinks only if they are rare and are not the tail of a state next to it.
     blinking = seen and neighbours < max(share, 0.02) and counts.live[at_level].sum() < 0.25 * counts.dead.sum()
     watched = (level + 0.085 > LEVELS) * float(blinking)
+    # Leakage differs over the field of view, and the learned levels stop short of the highest, where molecules live.
+    ceiling = level + 4 * np.sqrt(np.average((LEVELS - level) ** 2, weights=model.bleached))
+    varies = doubts is not None and seen and counts.live[ceiling > LEVELS].sum() < 0.25 * counts.dead.sum()
     for i, one in enumerate(series):
         report(0.7 + 0.3 * i / len(series), "Finding acceptor bleaching")
         if len(one.values) == 0:
             continue
+        if doubts is not None and doubts[i] >= _SURE:
+            one = _aligned(one, model, level, doubts[i])
         visits, chances = _expect(one, model, watched)
         if chances[0, -1] > 0.01 and visits.exits[beside | at_level].sum() > 0.3:
             # Each molecule's levels differ a little from the population's; its completed visits show where they are.
@@ -108,9 +124,28 @@ def find_bleaching(
         off = chances.sum(axis=0) > 0.5 if blinking else np.zeros(len(one.values), bool)
         while stop > 0 and (off[stop - 1] or off[max(stop - 8, 0) : stop].sum() > 5) and chances[0, stop - 1] < 0.5:
             stop -= 1  # a blink that runs into the bleaching is part of it
+        if varies:
+            stop = _last_large_fall(one.values, stop, ceiling)
         stops[i] = min(stop * one.bin, stops[i])
         blinks[i] = np.repeat(off & (chances[1] > chances[0]), one.bin)[: len(blinks[i])]
     return Verdict(stops, blinks, level if seen else None, bool(seen and not blinking and share > 0.01), doubted)
+
+
+def _aligned(one: _Series, model: _Model, level: float, doubt: float) -> _Series:
+    """A series with an unknown offset, moved to where the others lie as far as its own bleaching shows the offset."""
+    # Nothing lies below a donor alone, so an end that does shows at least that much of the offset.
+    lift = max(level - one.values[-10:].mean() - 2 * one.noise / np.sqrt(min(len(one.values), 10)), 0.0)
+    blur, moved = _bell(LEVELS[:, None], doubt), replace(one, values=one.values + lift)
+    entry = model.entry @ blur
+    leave = (model.entry * model.leave) @ blur / np.maximum(entry, 1e-12)
+    bleached = np.where(level + 4 * doubt > LEVELS, model.bleached @ blur, 0.0)
+    vague = replace(model, entry=entry, leave=leave, first=model.first @ blur, bleached=bleached / bleached.sum())
+    dead = _expect(moved, vague, np.zeros(len(LEVELS)))[1][0] > 0.5
+    if dead.sum() < 3:
+        return one
+    # The offset is whole where the donor is alone, and shrinks with the donor's share of the light.
+    own = min(one.values[dead].mean(), 0.7)
+    return replace(one, values=1 - (1 - one.values) * (1 - level) / (1 - own))
 
 
 def _binned(values: NDArray) -> _Series:
@@ -208,6 +243,18 @@ def _likeliest_stop(bleached: NDArray) -> int:
     caught = by_then[7:] - by_then[:-7]
     best = np.flatnonzero(caught >= caught.max() - 0.03)
     return int(best[np.argmin(np.abs(best - median))]) if caught.max() > 0.3 else median
+
+
+def _last_large_fall(values: NDArray, stop: int, ceiling: float) -> int:
+    """An earlier stop, if the molecule fell below the `ceiling` of donors alone and has only drifted since."""
+    if stop < 20 or min(values[:stop][-10:].mean(), values[:stop][-50:].mean()) > ceiling + 0.07:
+        return stop
+    fall = int(np.argmax(np.cumsum(ceiling + 0.07 - values[:stop][::-1])[::-1]))
+    if fall == 0 or stop - fall < 10:
+        return stop
+    before, since = values[max(fall - 10, 0) : fall].mean(), values[fall:stop].mean()
+    further = since - values[stop:].mean() if len(values) - stop >= 10 else 0.0
+    return fall if since < ceiling and before - since > 0.1 and further < (before - since) / 4 else stop
 
 
 def _expect_all(sample: list[_Series], model: _Model) -> _Counts:

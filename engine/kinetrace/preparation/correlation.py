@@ -14,6 +14,7 @@ from kinetrace.traces import in_crop, variable, visible
 
 _MOST_PAIRS = 150_000
 _FEWEST_PAIRS = 100
+_SLOWER = 0.3  # the noise leaves a correlation of up to 0.2 at the suggested lag, so more than this is switching
 
 
 def autocorrelation(traces: xr.Dataset | xr.DataTree, max_lag: int | None = None) -> xr.Dataset:
@@ -26,14 +27,7 @@ def autocorrelation(traces: xr.Dataset | xr.DataTree, max_lag: int | None = None
     if given.attrs["kind"] == "tpm":
         raise InputError("Tethered-particle fits model the correlation between frames, and are not subsampled.")
     good = in_crop(given) & (given["masked"].values == 0) if "masked" in given else visible(given)
-    signal = given["signal"].values
-    good &= np.abs(signal) < LARGEST
-    series = []
-    for span in spans(given):
-        frames = span.start + np.flatnonzero(good[span])
-        if len(frames) > 1 and np.ptp(signal[frames]) > 0:
-            crop = slice(frames[0], frames[-1] + 1)
-            series.append(np.where(good[crop], signal[crop] - signal[frames].mean(), np.nan))
+    series = varying_series(given["signal"].values, good, spans(given))
     if not series:
         raise InputError("No kept trace has a signal that varies, so there is no autocorrelation to show.")
     suggested, finding = _suggestion(series)
@@ -43,13 +37,38 @@ def autocorrelation(traces: xr.Dataset | xr.DataTree, max_lag: int | None = None
     if suggested > 1 and np.isfinite(frame_time):
         finding += f" That is one frame every {suggested * frame_time:.3g} s."
     curve = _curve(series, max(reach, suggested))
-    if suggested > 1 and curve[suggested] < 0.3:
+    if suggested > 1 and curve[suggested] < _SLOWER:
         finding += " No slower switching shows, so this may be fast switching, which subsampling would erase."
     return xr.Dataset(
         {"autocorrelation": variable("lag", curve[: reach + 1], "autocorrelation of the signal")},
         coords={"lag": variable("lag", np.arange(reach + 1), "lag", "frames")},
         attrs={"suggested": suggested, "finding": finding, "frame_time": frame_time},
     )
+
+
+def varying_series(signal: NDArray, good: NDArray, parts: list[slice]) -> list[NDArray]:
+    """Each trace that varies, less its mean, from its first `good` frame to its last, and NaN in the others."""
+    good, series = good & (np.abs(signal) < LARGEST), []
+    for span in parts:
+        frames = span.start + np.flatnonzero(good[span])
+        if len(frames) > 1 and np.ptp(signal[frames]) > 0:
+            crop = slice(frames[0], frames[-1] + 1)
+            series.append(np.where(good[crop], signal[crop] - signal[frames].mean(), np.nan))
+    return series
+
+
+def oversampling(series: list[NDArray]) -> tuple[int, bool]:
+    """Over how many frames the signal's fast part is correlated, and whether that is noise and not switching.
+
+    It is noise if something slower shows beyond it, or else if the values are normal, as a bead's in a trap are.
+    """
+    lag = _suggestion(series)[0]
+    if lag == 1:
+        return 1, True
+    values = np.concatenate([own[np.isfinite(own)] / np.nanstd(own) for own in series])
+    chance = 3 * np.sqrt(lag / len(values))
+    normal = abs(np.mean(values**3)) < 0.05 + 2 * chance and abs(np.mean(values**4) - 3) < 0.1 + 4 * chance
+    return lag, bool(normal or _curve(series, lag)[lag] >= _SLOWER)
 
 
 def _curve(series: list[NDArray], reach: int) -> NDArray:

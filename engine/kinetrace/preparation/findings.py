@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,7 +17,10 @@ Report = Callable[[float, str], None]
 
 @dataclass
 class Findings:
-    """Per frame: `signal`, `masked`. Per trace: the crop, `bleach_steps`, and the `reason` if nothing is usable."""
+    """Per frame: `signal`, `masked`. Per trace: the crop, `bleach_steps`, and the `reason` if it is junk.
+
+    `variables` and `attributes` are stored as they are. Of the latter, "auto_finding" is added to the finding.
+    """
 
     signal: NDArray
     masked: NDArray
@@ -26,6 +30,7 @@ class Findings:
     reason: NDArray
     notes: list[str] = field(default_factory=list)
     variables: dict[str, xr.Variable] = field(default_factory=dict)
+    attributes: dict[str, Any] = field(default_factory=dict)
 
 
 def untouched(raw: xr.Dataset, signal: NDArray) -> Findings:
@@ -46,3 +51,10 @@ def spans(traces: xr.Dataset) -> list[slice]:
     """Each trace's slice along `frame`."""
     edges = offsets(traces).tolist()
     return list(map(slice, edges[:-1], edges[1:]))
+
+
+def movies(traces: xr.Dataset) -> NDArray:
+    """For each trace, a number that it shares with the others from its file."""
+    if "source" not in traces:
+        return np.zeros(traces.sizes["trace"], int)
+    return np.unique(traces["source"].values.astype(str), return_inverse=True)[1]

@@ -52,6 +52,40 @@ def outside_checks(
     return max(starts, default=0), min(stops, default=None)
 
 
+def outside_dark_donors(donors: Sequence[NDArray], acceptors: Sequence[NDArray]) -> tuple[int, int | None]:
+    """The same for a check that is as bright as the rest: acceptors shine, and all donors are dark until one frame."""
+    start = _check_length(donors, acceptors)
+    longest = max(map(len, donors))
+    whole = [i for i, donor in enumerate(donors) if len(donor) == longest]
+    if 2 * len(whole) <= len(donors):
+        return start, None
+    end = _check_length([donors[i][::-1] for i in whole], [acceptors[i][::-1] for i in whole])
+    return start, longest - end if end else None
+
+
+def _check_length(donors: Sequence[NDArray], acceptors: Sequence[NDArray]) -> int:
+    reach = _LONGEST_CHECK + 5
+    pairs = [(d[:reach], a[:reach]) for d, a in zip(donors, acceptors, strict=True) if len(d) >= reach]
+    pairs = [pair for pair in pairs[:: 1 + len(pairs) // 300] if np.isfinite(pair).all()]
+    if not pairs:
+        return 0
+    each = np.array(pairs)  # trace, channel, frame
+    donor, acceptor = each.mean(axis=0)
+    for end in 2 + np.flatnonzero(np.diff(donor)[1:_LONGEST_CHECK] > 0):
+        after, check = donor[end : end + 5].mean(), slice(max(end - _JITTER, 1))
+        usual = after + acceptor[end : end + 5].mean()
+        sudden = donor[end - 1] < 0.5 * after < donor[end] and donor[check].max() < 0.25 * after
+        lit = acceptor[check].mean()
+        if not (sudden and after > 0.1 * usual and lit > 0.25 * usual and donor[check].mean() < 0.04 * lit):
+            continue
+        # One molecule may leave a very high efficiency at any time. Many do not at once, nor one through darkness.
+        own = each[:, 0, end : end + 3].mean(axis=1) - each[:, 0, check].mean(axis=1)
+        together = np.sum(own > 0.25 * after) >= max(4, 0.3 * len(each))
+        if together or donor[end - 1] + acceptor[end - 1] < 0.25 * min(usual, lit):
+            return int(end) + int(donor[end] < 0.8 * after)
+    return 0
+
+
 def _mean(channel: Sequence[NDArray], frames: slice) -> float:
     values = np.concatenate([trace[frames] for trace in channel])
     return float(np.nansum(values) / max(np.isfinite(values).sum(), 1))

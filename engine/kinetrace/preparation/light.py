@@ -20,9 +20,13 @@ class Light:
     steps: Plateaus
     noise: float
 
+    def less(self, level: float) -> "Light":
+        steps = Plateaus(self.steps.edges, self.steps.levels - level)
+        return Light(self.frames, self.values - level, steps, self.noise) if level else self
 
-def measure(intensity: NDArray) -> Light | None:
-    """The staircase of an intensity, or None if it was never measured."""
+
+def measure(intensity: NDArray, floor: float | None = 0.0) -> Light | None:
+    """The staircase of an intensity, or None if it was never measured. Its `floor` may be unknown."""
     frames = np.flatnonzero(np.isfinite(intensity))
     if len(frames) == 0:
         return None
@@ -31,7 +35,8 @@ def measure(intensity: NDArray) -> Light | None:
     steps = plateaus(values, noise)
     if len(steps.levels) > 1:
         # Light is noisier than darkness, and a long dark tail would otherwise set the scale.
-        bright = values[steps.per_frame(steps.levels >= 0.5 * brightness(steps, 0.0))]
+        floor = steps.levels.min() if floor is None else floor
+        bright = values[steps.per_frame(steps.levels - floor >= 0.5 * brightness(steps, floor))]
         if len(bright) >= 10 and (lit_noise := noise_of(bright)) > 1.1 * noise:
             noise, steps = lit_noise, plateaus(values, lit_noise)
     return Light(frames, values, steps, noise)
@@ -49,10 +54,13 @@ def brightness(steps: Plateaus, floor: float) -> float:
     return weighted_median(height, lengths * np.minimum(height / height[lasting].max(), 1) ** 2)
 
 
-def typical_brightness(lights: Sequence[Light | None], floor: float) -> float:
-    """The brightness of a good molecule in this data set."""
-    found = [brightness(light.steps, floor) for light in lights if light is not None]
-    return float(np.quantile(found, 0.6)) if found else 0.0
+def typical_brightness(lights: Sequence[Light | None], floor: float, only_lit: bool = False) -> float:
+    """The brightness of a good molecule in this data set. `only_lit` keeps a crowd of empty spots from setting it."""
+    found = np.array([(brightness(light.steps, floor), light.noise) for light in lights if light is not None])
+    if len(found) == 0:
+        return 0.0
+    lit = found[:, 0] > found[:, 1]
+    return float(np.quantile(found[lit if only_lit and lit.mean() > 0.05 else slice(None), 0], 0.6))
 
 
 def darkness(light: Light, floor: float, typical: float) -> NDArray[np.bool_]:

@@ -3,15 +3,33 @@
 import xarray as xr
 
 from kinetrace.errors import InputError
-from kinetrace.preparation import automatic
+from kinetrace.preparation.corrections import CHANNELS, NEUTRAL
 from kinetrace.preparation.quality import FIGURES
 from kinetrace.store import traces_of
 from kinetrace.traces import KINDS, with_frame_time
 
 ALWAYS_KEPT = ("signal", "start", "stop", "keep", "used")
 _REPLACEABLE = (*ALWAYS_KEPT, "condition", "trace_frame_time")
-_VARIABLES = (*automatic.VARIABLES, *FIGURES, "frames_used", "rejected", *(f"raw_{name}" for name in _REPLACEABLE))
-_ATTRIBUTES = (*automatic.ATTRIBUTES, "prepare_settings", "prepare_notes", "finding", "stride", "block")
+AUTOMATIC_VARIABLES = (
+    *("masked", "bleach_steps", "auto_start", "auto_stop", "auto_reason", "auto_quality"),
+    *("x_filtered", "y_filtered", "brightness", "bound", "baseline", "relative_brightness"),
+    *(f"{channel}_{part}" for channel in CHANNELS for part in ("background", "drift")),
+)
+AUTOMATIC_ATTRIBUTES = (
+    *("auto_key", "auto_notes", "auto_notes_details", "auto_finding", "auto_stride", "auto_correlated", "binding"),
+    *(f"estimated_{factor}{end}" for factor in NEUTRAL for end in ("", "_low", "_high")),
+    *(f"applied_{factor}" for factor in NEUTRAL),
+)
+_VARIABLES = (
+    *AUTOMATIC_VARIABLES,
+    *FIGURES,
+    *("frames_used", "rejected", "rejection_class", "time_zero"),
+    *(f"raw_{name}" for name in _REPLACEABLE),
+)
+_ATTRIBUTES = (
+    *AUTOMATIC_ATTRIBUTES,
+    *("prepare_settings", "prepare_notes", "prepare_notes_details", "finding", "stride", "block", "condition_order"),
+)
 
 
 def given_traces(source: xr.Dataset | xr.DataTree) -> xr.Dataset:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.kernels.changepoints import best_steps
+from kinetrace.kernels.series import trimmed_rms, window_means
 
 _GRID = 40
 
@@ -28,16 +29,12 @@ class Plateaus:
 
 def noise_of(values: NDArray) -> float:
     """The standard deviation of the noise, from differences between neighbours, ignoring steps and spikes."""
-    return spread_of(values[1:] - values[:-1]) / 2**0.5
+    return trimmed_rms(values, 1, np.empty(len(values) - 1)) / 2**0.5 if len(values) > 1 else 0.0
 
 
 def spread_of(deviations: NDArray) -> float:
     """The RMS of deviations from 0, without outliers. Unlike a median, it is smooth for small photon counts."""
-    if len(deviations) == 0:
-        return 0.0
-    squares = deviations * deviations
-    usual = squares[squares <= (3 / 1.15) ** 2 * ranked(squares, 0.75)]  # within 3 standard deviations, if normal
-    return float(usual.sum() / len(usual)) ** 0.5 / 0.987
+    return trimmed_rms(deviations, 0, np.empty(len(deviations))) if len(deviations) else 0.0
 
 
 def ranked(values: NDArray, share: float) -> float:
@@ -70,12 +67,9 @@ def plateaus(values: NDArray, noise: float) -> Plateaus:
 
 def running_mean(values: NDArray, reach: int, within: Plateaus | None = None) -> NDArray:
     """The mean over `reach` frames to either side, never across the ends or a step of `within`."""
-    frame = np.arange(len(values))
-    first = 0 if within is None else within.per_frame(within.edges[:-1])
-    last = len(values) if within is None else within.per_frame(within.edges[1:])
-    low, high = np.maximum(frame - reach, first), np.minimum(frame + reach + 1, last)
-    sums = np.concatenate([[0.0], np.cumsum(values)])
-    return (sums[high] - sums[low]) / (high - low)
+    means = np.empty(len(values))
+    window_means(values, reach, np.array([0, len(values)]) if within is None else within.edges, means)
+    return means
 
 
 def weighted_median(values: NDArray, weights: NDArray) -> float:

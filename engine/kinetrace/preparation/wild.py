@@ -44,6 +44,23 @@ def glitches(signal: NDArray, good: NDArray) -> NDArray[np.bool_]:
     return absurd | _brief((signal < low - 50 * (high - low)) | (signal > high + 50 * (high - low)), 3)
 
 
+def blanked(signal: NDArray) -> NDArray[np.bool_]:
+    """Runs of exact zeros, which programs write where a dye is dark.
+
+    Few photons, or an efficiency that was cut off at 0, give zeros too, but in runs that are rarer the longer they
+    are. Only runs that are too long for that count. Without noise, 0 is a level like any other.
+    """
+    zero = signal == 0
+    if not zero.any() or noise_of(signal[np.isfinite(signal) & ~zero].clip(-10, 10)) == 0:
+        return np.zeros(len(signal), bool)
+    lengths = np.diff(np.flatnonzero(np.diff(zero, prepend=False, append=False)))[::2]
+    short = lengths[lengths <= 5]
+    if len(short) < 3:
+        return zero & ~_brief(zero, 1)
+    goes_on = min(1 - (len(short) - 1) / (short.sum() + 1), 0.7)  # the chance that one zero follows another
+    return zero & ~_brief(zero, int(np.log(0.01 / len(short)) / np.log(goes_on)) + 1)
+
+
 def _brief(flags: NDArray, longest: int) -> NDArray[np.bool_]:
     """The flags without their longer runs."""
     if not flags.any():

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from kinetrace.analysis.dwells import bin_of
 from kinetrace.errors import InputError
 from kinetrace.inference.steps import bead_rms
+from kinetrace.preparation import corrected_intensities
 from kinetrace.store import as_result, dataset_at
 from kinetrace.traces import offsets
 
@@ -17,6 +18,7 @@ def trace_view(
     node: str | None = None,
     window: tuple[float, float] | None = None,
     pixels: int = 1200,
+    raw: bool = False,
 ) -> xr.Dataset:
     """A trace along `time`, which is in frames if there is no frame time.
 
@@ -27,6 +29,7 @@ def trace_view(
         index: of the trace, from 0.
         node: the path of the node whose states and idealized signal to add, such as "fit/K3" or "per_trace/vb".
         window: the times to show; by default all.
+        raw: give the intensities as they were loaded, without corrections.
     """
     tree = as_result(result)
     traces = dataset_at(tree, "traces")
@@ -40,6 +43,12 @@ def trace_view(
     columns["moved"] = (
         dataset_at(tree, "blur")["moved"].values[span] if "blur" in tree.children else np.zeros(length, bool)
     )
+    if not raw:
+        columns |= {name: own for name, own in corrected_intensities(traces, span).items() if name in columns}
+    elif "baseline" in traces:
+        scaled, columns["signal"] = columns["signal"], traces["raw_signal"].values[span]
+        factor = traces["relative_brightness"].values[index]
+        columns["idealized"] = columns["signal"] + factor * (columns["idealized"] - scaled)
     stride = int(traces.attrs.get("stride", 1))
     begin, end = (0, length) if window is None else np.clip([window[0] / tick - 1, window[1] / tick + 2], 0, length)
     frames = np.arange(int(begin) // stride * stride, int(end), stride)

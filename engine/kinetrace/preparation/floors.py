@@ -1,0 +1,165 @@
+"""Which frames hold no dye at all, when every spot has a background of its own.
+
+A trace's lowest level is either darkness or a dye that never bleached. Traces that plainly fall to it for good, or
+rise from it in bursts, show what darkness looks like in this data set, in level and in noise. The rest are judged
+against them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetrace.preparation.stairs import Moments, Stairs, moments, robust_spread
+
+_LASTING = 5  # frames; the level of a briefer plateau is too unsure to be a floor
+_FINAL = 10  # frames of darkness that count as staying dark
+
+
+@dataclass(frozen=True)
+class Floors:
+    """`low` marks the frames at each trace's lowest level. The other arrays have one value for each trace."""
+
+    low: NDArray
+    level: NDArray  # of the low frames
+    height: NDArray  # of the usual light above them
+    stepped: NDArray  # whether there is such light
+    dark: NDArray  # whether the low frames hold no dye
+    typical: float  # the height of a dye's light in this data set; NaN if no darkness shows it
+    bleaches: bool = False  # darkness is mostly final
+    binding: bool = False  # dyes come and go
+
+
+@dataclass(frozen=True)
+class _Course:
+    """How each trace moves between its lowest level and the light above it, in frames."""
+
+    waited: NDArray  # low, before the first light
+    returned: NDArray  # low, between light and light
+    final: NDArray  # low, after the last light
+    lit: NDArray
+    visits: NDArray  # times that light comes after lasting darkness, or is there from the start
+    last_fall: NDArray  # the size of the step that ends the light
+
+
+def find_floors(stairs: Stairs, total: NDArray, channels: Sequence[NDArray], movies: NDArray) -> Floors:
+    """From the staircases of `total`, the sum of one or two `channels`. Traces of one of the `movies` are alike."""
+    everywhere = np.ones(len(total), bool)
+    # Exact zeros at the end alone were written by a program that pads traces, and say nothing of the camera.
+    zeros = moments(total == 0, everywhere, stairs.first, stairs.last).mean > 0.9
+    stairs = stairs[~(zeros & (np.diff(stairs.trace, append=-1) != 0) & (stairs.sum(zeros) == 1)[stairs.trace])]
+    rows, height, stepped = _lowest(stairs)
+    low, lit = stairs.frames(rows), stairs.frames(~rows)
+    below, above = stairs.moments(total, low), stairs.moments(total, lit)
+    possible = below.count >= _LASTING
+    if len(channels) == 2:
+        possible &= ~_shows_transfer(stairs, channels, low, lit, below, height)
+    course = _course(stairs, rows)
+    clear = possible & stepped & (height > 0.1 * np.abs(below.mean))
+    # A dye bleaches in one step, which is half of the light if the spot held two.
+    ends = clear & (course.final >= np.maximum(_FINAL, 2 * course.returned)) & (course.last_fall > 0.35 * height)
+    bursts = clear & (course.waited + course.returned > course.lit) & (height > 3 * below.noise)
+    count = np.count_nonzero(below.count + above.count)
+    nothing = Floors(low, below.mean, height, stepped, np.zeros(len(height), bool), np.nan)
+    examples = ends | bursts
+    if ends.sum() < max(1, 0.1 * count) and bursts.sum() < max(1, 0.3 * count):
+        return nothing
+    typical = float(np.median(height[examples]))
+    # A fall by a whole dye's light, in which no channel gains, speaks for darkness by itself.
+    hint = 2.0 * (examples | (clear & (height > 0.5 * typical)))
+    dark = possible & (_odds_of_darkness(below, above, examples, movies, typical) + hint > 0)
+    judged = dark & stepped & (height > 0.25 * typical)
+    if not judged.any():
+        return nothing
+    # A shutter that opens late keeps all traces waiting alike.
+    waited = np.maximum(course.waited[judged] - np.quantile(course.waited[judged], 0.1), 0) if count > 4 else 0
+    between = np.sum(waited) + course.returned[judged].sum()
+    bleaches = between < 0.5 * course.final[judged].sum()
+    lit_share = course.lit[judged].sum() / (below.count + above.count)[judged].sum()
+    # Dyes that come and go are no likelier to be there at the start than later. Those that blink and bleach are.
+    steady = np.mean(course.waited[judged] < _LASTING) < lit_share + 0.45
+    often = between > 0.33 * course.lit[judged].sum() and course.visits[judged].mean() >= 1.5
+    binding = steady and often and not bleaches
+    # Darkness far from zero is a bold claim. It fails if it is often left, or would make most spots empty.
+    bold = np.median(below.mean[examples]) > 0.25 * typical
+    if bold and not binding and (between > course.final[judged].sum() or np.sum(dark & ~judged) > 0.6 * count):
+        return nothing
+    return Floors(low, below.mean, height, judged | (stepped & ~dark), dark, typical, bool(bleaches), bool(binding))
+
+
+def from_neighbours(values: NDArray, known: NDArray, movies: NDArray, nearest: int = 25) -> NDArray:
+    """For each trace, the median of the nearest `known` values in its movie, or in all if that has too few."""
+    found = _nearest_median(values, known, nearest)
+    order = np.argsort(movies, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(movies[order])) + 1):
+        if 5 <= len(members) < len(values) and known[members].sum() >= 5:
+            found[members] = _nearest_median(values[members], known[members], nearest)
+    return found
+
+
+def _nearest_median(values: NDArray, known: NDArray, nearest: int) -> NDArray:
+    places = np.flatnonzero(known)
+    size = min(nearest, len(places))
+    medians = np.median(np.lib.stride_tricks.sliding_window_view(values[places], size), axis=1)
+    return medians[np.clip(np.searchsorted(places, np.arange(len(values))) - size // 2, 0, len(medians) - 1)]
+
+
+def _lowest(stairs: Stairs) -> tuple[NDArray, NDArray, NDArray]:
+    """Which plateaus are at their trace's lowest level; the height of the light above; and whether there is any."""
+    trace, length = stairs.trace, stairs.length
+    lasting = length >= np.minimum(stairs.max(length), _LASTING)[trace]
+    upper = stairs.level + 2 * stairs.noise[trace] / np.sqrt(length)  # so that a long plateau wins over a chance dip
+    floor = stairs.min(stairs.level, lasting & (upper <= stairs.min(upper, lasting)[trace]))
+    rise = np.maximum(stairs.level - floor[trace], 0)
+    # A brief flash counts for no more than the brightest lasting plateau.
+    top = stairs.max(rise, length >= 3)
+    top = np.where(top > 1.5 * stairs.noise, top, stairs.max(rise, length >= 2))
+    capped = np.fmin(rise, top[trace])
+    weights = length * capped**2
+    height = stairs.sum(weights * capped) / np.maximum(stairs.sum(weights), 1e-300)
+    stepped = height > 1.5 * stairs.noise
+    return rise <= np.where(stepped, 0.25 * height, 1.5 * stairs.noise)[trace], height, stepped
+
+
+def _shows_transfer(
+    stairs: Stairs, channels: Sequence[NDArray], low: NDArray, lit: NDArray, total: Moments, height: NDArray
+) -> NDArray:
+    """Whether one channel gains at the lowest level, or the two move against each other there. Darkness cannot."""
+    below, above = ([stairs.moments(channel, frames) for channel in channels] for frames in (low, lit))
+    gains = np.max([own.mean - other.mean - 2 * other.error for own, other in zip(below, above, strict=True)], axis=0)
+    apart = below[0].variance + below[1].variance
+    opposed = total.variance < apart * (0.75 - 2 / np.sqrt(np.maximum(total.count, 1)))
+    return (gains > 0.1 * height) | opposed
+
+
+def _course(stairs: Stairs, low: NDArray) -> _Course:
+    trace, length = stairs.trace, stairs.length
+    light = ~low & (length >= 2)  # one bright frame may be a cosmic ray
+    begins, ends = stairs.min(stairs.first, light)[trace], stairs.max(stairs.last, light)[trace]
+    waited, final = low & (stairs.last <= begins), low & (stairs.first >= ends)
+    lit = stairs[light]
+    arrives = (np.diff(lit.trace, prepend=-1) > 0) | (lit.first - np.roll(lit.last, 1) >= _LASTING)
+    # The frame in which a dye goes may be a plateau of its own, so the fall is measured from a few frames earlier.
+    fall = stairs.max(stairs.level, light & (stairs.last > ends - 4)) - stairs.min(stairs.level, final)
+    between = low & ~waited & ~final
+    frames = [stairs.sum(length * rows) for rows in (waited, between, final, light)]
+    return _Course(frames[0], frames[1], frames[2], frames[3], lit.sum(arrives), fall)
+
+
+def _odds_of_darkness(below: Moments, above: Moments, examples: NDArray, movies: NDArray, typical: float) -> NDArray:
+    """Log odds that a trace's lowest level is like the examples' darkness, and not like their light."""
+    level = below.mean - from_neighbours(below.mean, examples, movies)
+    light = level + above.mean - below.mean
+    # The least widths allow for what a few examples cannot show.
+    odds = _log_density(level, level[examples], 0.08 * typical) - _log_density(level, light[examples], 0.25 * typical)
+    quiet, loud = (np.log(np.fmax(own.noise, 1e-6 * typical)) for own in (below, above))
+    least = 0.1 + 1 / np.sqrt(np.maximum(below.count, 1))
+    return odds + _log_density(quiet, quiet[examples], least) - _log_density(quiet, loud[examples], least)
+
+
+def _log_density(values: NDArray, examples: NDArray, least: float | NDArray) -> NDArray:
+    """Student's t with 4 degrees of freedom, as wide as the examples lie."""
+    centre = np.median(examples)
+    width = np.maximum(robust_spread(examples - centre), least)
+    return -np.log(width) - 2.5 * np.log1p(((values - centre) / width) ** 2 / 4)
