@@ -61,31 +61,49 @@ def find_floors(stairs: Stairs, total: NDArray, channels: Sequence[NDArray], mov
     ends = clear & (course.final >= np.maximum(_FINAL, 2 * course.returned)) & (course.last_fall > 0.35 * height)
     bursts = clear & (course.waited + course.returned > course.lit) & (height > 3 * below.noise)
     count = np.count_nonzero(below.count + above.count)
-    nothing = Floors(low, below.mean, height, stepped, np.zeros(len(height), bool), np.nan)
-    examples = ends | bursts
-    if ends.sum() < max(1, 0.1 * count) and bursts.sum() < max(1, 0.3 * count):
-        return nothing
-    typical = float(np.median(height[examples]))
-    # A fall by a whole dye's light, in which no channel gains, speaks for darkness by itself.
-    hint = 2.0 * (examples | (clear & (height > 0.5 * typical)))
-    dark = possible & (_odds_of_darkness(below, above, examples, movies, typical) + hint > 0)
-    judged = dark & stepped & (height > 0.25 * typical)
-    if not judged.any():
-        return nothing
-    # A shutter that opens late keeps all traces waiting alike.
-    waited = np.maximum(course.waited[judged] - np.quantile(course.waited[judged], 0.1), 0) if count > 4 else 0
-    between = np.sum(waited) + course.returned[judged].sum()
-    bleaches = between < 0.5 * course.final[judged].sum()
-    lit_share = course.lit[judged].sum() / (below.count + above.count)[judged].sum()
-    # Dyes that come and go are no likelier to be there at the start than later. Those that blink and bleach are.
-    steady = np.mean(course.waited[judged] < _LASTING) < lit_share + 0.45
-    often = between > 0.33 * course.lit[judged].sum() and course.visits[judged].mean() >= 1.5
-    binding = steady and often and not bleaches
-    # Darkness far from zero is a bold claim. It fails if it is often left, or would make most spots empty.
-    bold = np.median(below.mean[examples]) > 0.25 * typical
-    if bold and not binding and (between > course.final[judged].sum() or np.sum(dark & ~judged) > 0.6 * count):
-        return nothing
-    return Floors(low, below.mean, height, judged | (stepped & ~dark), dark, typical, bool(bleaches), bool(binding))
+
+    def judged_by(examples: NDArray, possible: NDArray) -> Floors | None:
+        """What follows if these traces show darkness, or None if that is not to be believed."""
+        typical = float(np.median(height[examples]))
+        # A fall by a whole dye's light, in which no channel gains, speaks for darkness by itself.
+        odds = _odds_of_darkness(below, above, examples, movies, typical)
+        odds += 2.0 * (examples | (clear & (height > 0.5 * typical)))
+        dark = possible & (odds > 0)
+        both = dark & stepped & (height > 0.25 * typical)  # traces with light and darkness
+        if not both.any():
+            return None
+        # A shutter that opens late keeps all traces waiting alike.
+        waited = np.maximum(course.waited[both] - np.quantile(course.waited[both], 0.1), 0) * (count > 4)
+        between, final, shining = waited.sum() + course.returned[both].sum(), course.final[both], course.lit[both]
+        bleaches = between < 0.5 * final.sum()
+        # Dyes that come and go are no likelier to be there at the start than later. Those that blink and bleach are.
+        steady = (
+            np.mean(course.waited[both] < _LASTING) < shining.sum() / (below.count + above.count)[both].sum() + 0.45
+        )
+        binding = steady and not bleaches and between > 0.33 * shining.sum() and course.visits[both].mean() >= 1.5
+        # Darkness far from zero is a bold claim. It fails if it is often left, or would make most spots empty.
+        bold = np.median(below.mean[examples]) > 0.25 * typical
+        if bold and not binding and (between > final.sum() or np.sum(dark & ~both) > 0.6 * count):
+            return None
+        return Floors(low, below.mean, height, both | (stepped & ~dark), dark, typical, bool(bleaches), bool(binding))
+
+    found = None
+    if len(channels) == 1:
+        # With one colour, a dim state looks like darkness between bursts. But if even a few dyes first switch and
+        # then fall lower for good, that is darkness, and levels that others keep returning to are not.
+        proven = ends & (course.returned == 0) & (above.variance > 2 * above.noise**2)
+        if proven.any():
+            found = judged_by(proven, possible & (ends | (course.visits < 3) | _as_low(below, proven, height)))
+    if not (found and found.bleaches):
+        enough = ends.sum() >= max(1, 0.1 * count) or bursts.sum() >= max(1, 0.3 * count)
+        found = judged_by(ends | bursts, possible) if enough else None
+    return found or Floors(low, below.mean, height, stepped, np.zeros(len(height), bool), np.nan)
+
+
+def _as_low(below: Moments, examples: NDArray, height: NDArray) -> NDArray:
+    """Whether a trace's lowest level is as low as the examples', within their spread or a quarter of its own step."""
+    centre = np.median(below.mean[examples])
+    return below.mean - centre < np.maximum(2 * robust_spread(below.mean[examples] - centre), 0.25 * height)
 
 
 def from_neighbours(values: NDArray, known: NDArray, movies: NDArray, nearest: int = 25) -> NDArray:
@@ -152,7 +170,9 @@ def _odds_of_darkness(below: Moments, above: Moments, examples: NDArray, movies:
     level = below.mean - from_neighbours(below.mean, examples, movies)
     light = level + above.mean - below.mean
     # The least widths allow for what a few examples cannot show.
-    odds = _log_density(level, level[examples], 0.08 * typical) - _log_density(level, light[examples], 0.25 * typical)
+    above_it = np.maximum(level, 0)  # what lies below darkness is no light
+    odds = _log_density(above_it, level[examples], 0.08 * typical)
+    odds -= _log_density(above_it, light[examples], 0.25 * typical)
     quiet, loud = (np.log(np.fmax(own.noise, 1e-6 * typical)) for own in (below, above))
     least = 0.1 + 1 / np.sqrt(np.maximum(below.count, 1))
     return odds + _log_density(quiet, quiet[examples], least) - _log_density(quiet, loud[examples], least)

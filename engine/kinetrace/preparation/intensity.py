@@ -12,7 +12,7 @@ from kinetrace.preparation.findings import DARK, WILD, Findings, Report, movies,
 from kinetrace.preparation.floors import Floors, find_floors, from_neighbours
 from kinetrace.preparation.scaling import relative_brightness
 from kinetrace.preparation.settings import AUTO, Settings
-from kinetrace.preparation.stairs import Stairs, marked
+from kinetrace.preparation.stairs import Stairs, marked, robust_spread
 from kinetrace.preparation.wild import glitches
 from kinetrace.traces import offsets, variable
 
@@ -71,14 +71,18 @@ def _padding(values: NDArray) -> int:
 
 def _baselines(floors: Floors, stairs: Stairs, values: NDArray, groups: NDArray) -> tuple[NDArray, NDArray]:
     """Where darkness may be a state: each spot's baseline, and whether that is its own lowest level."""
-    own = floors.dark
-    if not own.any():
-        if not floors.stepped.any():
-            return np.zeros(len(own)), own
-        # A spot that never changes is at the lowest level if it is nearer to that than to the next.
-        above = floors.level - from_neighbours(floors.level, floors.stepped, groups)
-        own = floors.stepped | (above < 0.5 * np.median(floors.height[floors.stepped]))
-    return np.where(own, floors.level, from_neighbours(floors.level, own, groups)), own
+    if not (floors.stepped | floors.dark).any():
+        return np.zeros(len(groups)), floors.dark
+    inner = stairs.moments(values, floors.low & np.roll(floors.low, 1) & np.roll(floors.low, -1))
+    level = np.where(inner.count >= 3, inner.mean, floors.level)  # the frames next to a step may hold part of it
+    known = floors.dark if floors.dark.any() else floors.stepped
+    above = level - from_neighbours(level, known, groups)
+    step = np.median(floors.height[floors.stepped]) if floors.stepped.any() else np.inf
+    # A spot that switches has been to the lowest level, unless it lies far higher than baselines do. One that never
+    # changes is there if it is nearer to that level than to the next.
+    own = np.where(floors.stepped, above < max(5 * robust_spread(above[known]), 0.5 * step), above < 0.5 * step)
+    own = floors.dark | (own & (floors.stepped | ~floors.dark.any()))
+    return np.where(own, level, from_neighbours(level, own, groups)), own
 
 
 def _follow_dyes(found: Findings, parts: list[slice], measured: list[lights.Light | None], s: Settings) -> NDArray:
