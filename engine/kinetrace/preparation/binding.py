@@ -49,7 +49,7 @@ def visits(traces: xr.Dataset | xr.DataTree) -> xr.Dataset:
         "arrival": variable("visit", (first - edges[trace]) * tick[trace], "time of arrival", units),
         "duration": variable("visit", duration, "length of the visit", units),
         "efficiency": variable("visit", acceptor / np.where(total > 0, total, np.nan), "FRET efficiency"),
-        "whole": variable("visit", left & (first > begin[trace]), "whether both ends of the visit were seen"),
+        "leaves": variable("visit", left, "whether the dye leaves before the recording ends"),
         "wait": variable("visit", wait, "time until the next visit, or the end of the recording", units),
         "returns": variable("visit", again, "whether another visit follows"),
     }
