@@ -31,7 +31,7 @@ def efficiency_and_stoichiometry(traces: xr.Dataset) -> hv.Overlay:
     classes, keep, names = (traces[name].values for name in ("rejection_class", "keep", "name"))
     groups = [
         ("kept", keep & (classes == ""), NEUTRAL, "circle"),
-        ("rejected otherwise", ~keep & (classes == ""), FAINT, "x"),
+        ("rejected otherwise", ~keep & (classes == ""), FAINT, "circle"),
     ]
     for i, name in enumerate(_MARKERS):
         groups.append((f"{name}, kept", keep & (classes == name), group_colour(i), "circle"))

@@ -10,6 +10,7 @@ from kinetrace.preparation.corrections import NEUTRAL, Channels, filled, subtrac
 from kinetrace.preparation.doubles import two_molecules
 from kinetrace.preparation.factors import Estimate
 from kinetrace.preparation.findings import movies
+from kinetrace.preparation.light import DARK_SHARE
 from kinetrace.preparation.lives import Lives, Scene
 from kinetrace.preparation.settings import Settings
 from kinetrace.preparation.stairs import Stairs
@@ -39,6 +40,8 @@ def judge(
         plain = subtracted(raw, left.levels(s), left.drifts)
     spills = {name: typed[name] or float(np.nan_to_num(own.value)) for name, own in estimates.items()}
     clean = with_factors(plain, NEUTRAL | spills, raw)
+    if two_lasers:
+        reason[(reason == "") & _only_acceptor(stairs, clean, lives)] = "no donor"
     bleached = np.array([spot.acceptor_stop for spot in spots])
     bounds = edges[:-1] + np.array([lives.lit[0], bleached, lives.lit[1]])
     checked = np.array([spot.acceptor_on is not None for spot in spots])
@@ -70,3 +73,13 @@ def judge(
     for spot, own in zip(spots, reason, strict=True):
         spot.reason = own
     return left, estimates
+
+
+def _only_acceptor(stairs: Stairs, clean: Channels, lives: Lives) -> NDArray[np.bool_]:
+    """Spots that are dim under the donor's laser but not under the acceptor's: direct excitation is all they show."""
+    light, direct = (stairs.moments(own, lives.pair).mean for own in (clean.donor + clean.acceptor, clean.direct))
+    both = np.isfinite(light) & (direct > 0)
+    if not both.any():
+        return both
+    usual_light, usual_direct = np.quantile(light[both], 0.6), np.quantile(direct[both], 0.6)
+    return both & (light < DARK_SHARE * usual_light) & (light / direct < DARK_SHARE * usual_light / usual_direct)
