@@ -7,14 +7,13 @@ import gc
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache, reduce
 from importlib import import_module
 from typing import Any
 
 import panel as pn
 from bokeh.models.ui import UIElement
-from tornado.websocket import WebSocketClosedError
 
 _NOTEBOOK_STYLES = "In a notebook, parts of the page may fetch their styles from the internet"
 _LAST_UPDATE = "A page may be left without its last update"
@@ -126,8 +125,7 @@ def mend_write_queue() -> None:
     async def send_all(doc: Any) -> None:
         if doc in document._WRITE_MSGS:
             document._WRITE_BLOCK[doc] = True
-        with suppress(WebSocketClosedError):  # the page has just been closed
-            await send(doc)
+        await send(doc)
 
     document._dispatch_msgs = send_all
 

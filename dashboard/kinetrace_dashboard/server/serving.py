@@ -1,5 +1,6 @@
 """The served page, and the server of `kinetrace serve`."""
 
+import asyncio
 import re
 import secrets
 import sys
@@ -11,6 +12,7 @@ from typing import Any
 
 import panel as pn
 from bokeh.settings import settings
+from tornado.websocket import WebSocketClosedError
 
 import kinetrace as kt
 from kinetrace_dashboard import precompiling
@@ -77,6 +79,12 @@ def _equipped(application: Any) -> Hosts:
     return hosts
 
 
+def _log_unless_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A page that closes while a message is on its way to it is no fault."""
+    if not isinstance(context.get("exception"), WebSocketClosedError):
+        loop.default_exception_handler(context)
+
+
 def serve(
     registry: Registry,
     port: int,
@@ -113,6 +121,7 @@ def serve(
     )
     refuse_other_hosts(application_of(server), hosts)
     also_serve_under(application_of(server), checked_prefix(prefix))
+    asyncio.get_event_loop().set_exception_handler(_log_unless_closed)
     server.start()
     ready()
     server.io_loop.start()
