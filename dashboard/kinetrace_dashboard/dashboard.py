@@ -14,7 +14,7 @@ from kinetrace_dashboard.parts.status import Status
 from kinetrace_dashboard.parts.theme import themed
 from kinetrace_dashboard.parts.toolbar import Toolbar
 from kinetrace_dashboard.parts.widgets import column
-from kinetrace_dashboard.stages import TABS
+from kinetrace_dashboard.stages import TABS, proposals
 from kinetrace_dashboard.workspace.links import Access
 from kinetrace_dashboard.workspace.shared import Workspace
 from kinetrace_dashboard.workspace.state import State
@@ -105,8 +105,11 @@ class Dashboard(pn.viewable.Viewer):
         """Only the tab in view is kept up to date; the others catch up when they are opened."""
         self._toolbar.update(self._due())
         state, job, tabs = self._session.state, self._session.workspace.job, self._tabs
-        shown = {title: tab for title, tab in TABS.items() if tab.shown(state)}
-        tabs.tabs = [[title, *tab.mark(state, None if job is None else job.step)] for title, tab in shown.items()]
+        proposed = proposals(state)
+        shown = {title: tab for title, tab in TABS.items() if tab.shown(state, proposed)}
+        tabs.tabs = [
+            [title, *tab.mark(state, proposed, None if job is None else job.step)] for title, tab in shown.items()
+        ]
         if tabs.active not in shown:
             tabs.active = "Load"
         for title, place in self._places.items():

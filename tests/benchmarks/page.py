@@ -132,7 +132,7 @@ def crowd():
             page.sees(f"{300 + number} traces")
         for page in pages[:4]:
             page.tab("Fit")
-            page.sees("Press Fit")
+            page.sees("Find how many")
         for page in pages[:4]:
             page.press("Fit")
         waits = [_go_to_trace(page, number) for number in (2, 3, 4) for page in pages[4:]]
@@ -140,7 +140,7 @@ def crowd():
             page.sees(f"{2 + number % 2} states. With")
         for page in pages[4:]:
             page.tab("Fit")
-            page.sees("Press Fit")
+            page.sees("Find how many")
         assert "Traceback" not in server.log.read_text() and not any(page.errors for page in pages)
         yield f"each result is in its place; a click takes {np.median(waits):.2f} s, at the worst {max(waits):.2f} s"
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import kinetrace as kt
 from kinetrace.naming import state_names
-from kinetrace.notes import Note, proposing
+from kinetrace.notes import Note, proposing, stored_notes
 from kinetrace.store import as_result, traces_of, with_nodes
 from kinetrace.summary.thumbnails import path_figures, thumbnails
 from kinetrace.traces import condition_order, offsets
@@ -153,6 +153,16 @@ def test_the_button_of_a_note_applies_its_setting_in_whichever_stage(fitted):
         page.do(*message, on=page.stage._finding)
     assert page.workspace.state.settings_of("prepare")["min_frames"] == 7
     assert page.dashboard.result["fit"]["n_states"].values.tolist() == [2, 3]
+
+
+def test_a_tab_appears_and_comes_forward_when_a_note_proposes_its_step(fitted):
+    assert "Posterior" not in [title for title, *_ in Page(fitted, "Fit").dashboard._tabs.tabs]
+    noted = fitted.copy()
+    noted["fit"].attrs = fitted["fit"].attrs | stored_notes(
+        [Note("Odd.", "wrong", proposing("Do", "sample_posterior"))]
+    )
+    marks = {"Load": "done", "Fit": "wrong", "Posterior": "suggested", "Conditions": "suggested"}
+    assert Page(noted, "Fit").marks() == marks
 
 
 def test_notes_for_the_record_are_folded_and_no_warning_is():

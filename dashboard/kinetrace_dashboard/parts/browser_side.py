@@ -10,15 +10,9 @@ import panel as pn
 import param
 
 from kinetrace_dashboard.parts.component import Component
+from kinetrace_dashboard.parts.theme import STYLE
 
-_BUTTONS = """
-:host { font-family: system-ui, sans-serif }
-button { font: inherit; cursor: pointer; color: #3787C8; background: none; margin: 0 8px 6px 0; padding: 7px 14px;
-  font-size: 14px; border: 1px solid #3787C888; border-radius: 4px }
-button:hover { background: #3787C822 } button:disabled { opacity: 0.5; cursor: wait }
-textarea { display: block; box-sizing: border-box; width: 100%; margin-bottom: 6px; padding: 6px; resize: vertical;
-  font: 12px monospace; color: inherit; background: #8881; border: 1px solid #8886; border-radius: 4px }
-"""
+_SPACED = "button { margin: 0 8px 6px 0; color: var(--accent, #3585C6) }"
 _log = logging.getLogger(__name__)
 
 
@@ -27,7 +21,7 @@ class Downloads(Component):
 
     labels = param.List()
 
-    _stylesheets: ClassVar[list] = [_BUTTONS]
+    _stylesheets: ClassVar[list] = [STYLE, _SPACED]
 
     def __init__(self, files: Mapping[str, Callable[[], tuple[str, bytes]]], **params: Any) -> None:
         super().__init__(labels=list(files), **params)
@@ -59,4 +53,4 @@ class Copyable(Component):
     label = param.String()
     address = param.Boolean()
 
-    _stylesheets: ClassVar[list] = [_BUTTONS]
+    _stylesheets: ClassVar[list] = [STYLE, _SPACED]

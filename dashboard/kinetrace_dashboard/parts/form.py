@@ -21,6 +21,10 @@ class Automatic(param.Number):
             super()._validate(value)
 
 
+class Learned(param.Number):
+    """A number that the data gives, while it is None."""
+
+
 class Seconds(param.Number):
     """A time, which may be typed as "1/30" or "50 ms"."""
 
@@ -41,7 +45,9 @@ def setting(parameter: Any, value: Any, disabled: bool) -> Markup:
     if isinstance(parameter, param.Selector):
         return select(label, parameter.get_range(), value, do, tip, disabled=disabled)
     options: dict[str, Any] = {"disabled": disabled, "placeholder": "not set" if parameter.allow_None else None}
-    if isinstance(parameter, Seconds):
+    if isinstance(parameter, Learned):
+        options["placeholder"] = "from data"
+    elif isinstance(parameter, Seconds):
         options["placeholder"] = "0.05, 1/30 or 50 ms"
     elif isinstance(parameter, param.Integer) and not parameter.allow_None:
         options |= {"type": "number", **dict(zip(("min", "max"), parameter.bounds or (), strict=False))}

@@ -115,3 +115,8 @@ def check(label: Any, value: bool, do: Do, tip: str | None = None, **attributes:
 def fold(title: Any, *children: Any, opened: bool = False) -> Markup:
     """The browser opens and closes it by itself, and it stays as the user left it."""
     return tag("details", tag("summary", title), tag("div", *children), open=opened)
+
+
+def unfold(title: str, opened: bool, do: Do) -> Markup:
+    """The heading of a fold whose contents are only made when it is opened."""
+    return press(title, do, "quiet.unfold", aria_expanded=str(opened).lower())

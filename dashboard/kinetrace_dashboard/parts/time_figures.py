@@ -9,7 +9,7 @@ from kinetrace.naming import state_names
 from kinetrace.summary.over_time import transition_counts
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts.canvas import Gallery
-from kinetrace_dashboard.parts.live import Live, press, select, tag
+from kinetrace_dashboard.parts.live import Live, select, tag, unfold
 from kinetrace_dashboard.parts.widgets import card
 from kinetrace_dashboard.workspace.visit import Session
 
@@ -41,7 +41,7 @@ class TimeFigures:
         pairs = {
             f"{names[i - 1]} → {names[j - 1]} ({n:,})": (i, j) for (i, j), n in self._counts.items() if self.opened
         }
-        handle = press(f"{'▾' if self.opened else '▸'} {_TITLE}", ("opened", not self.opened), "quiet")
+        handle = unfold(_TITLE, self.opened, ("opened", not self.opened))
         choice = bool(pairs) and select("Align on", pairs, self.transition, "transition")
         self._bar.show(tag("div.line.toolbar", handle, tag("span.grow"), choice))
         self.gallery.view.visible = self.opened

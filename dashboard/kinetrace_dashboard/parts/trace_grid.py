@@ -29,7 +29,13 @@ def grid(indices: Sequence[int], drawn: Sequence[Markup], curation: Curation, cu
     names, cells = curation.traces["name"].values, []
     for index, drawing in zip(indices, drawn, strict=True):
         verdict, kept = curation.verdict(index), curation.kept(index)
-        opener = tag("button.name.cut", tag("b", index + 1), f" {names[index]}", do=("open", index), title="Open")
+        opener = tag(
+            "button.name",
+            tag("b", index + 1),
+            tag("span.cut.tail", tag("bdi", names[index])),
+            do=("open", index),
+            title="Open",
+        )
         action = ("Reject" if kept else "Keep") if curation.editable else "Open"
         picture = tag(
             "button.picture",

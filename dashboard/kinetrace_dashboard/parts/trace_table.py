@@ -21,7 +21,7 @@ def table(listing: TraceList, indices: Sequence[int], current: int, condition: s
         about = f"trace {index + 1}"
         cells: dict[str, Any] = {name: _shown(own[name]) for name in columns}
         cells["trace"] = press(index + 1, ("open", index), "small.quiet", "Open", aria_label=f"Open {about}")
-        cells["name"] = tag("div.cut", own["name"], title=own["name"])
+        cells["name"] = tag("div.cut.tail", tag("bdi", own["name"]), title=own["name"])
         cells["condition"] = tag(
             "input", do=("relabel", index), value=own["condition"], aria_label=f"Condition of {about}", disabled=locked
         )

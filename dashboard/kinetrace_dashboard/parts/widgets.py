@@ -11,6 +11,7 @@ from typing import Any
 
 import panel as pn
 
+from kinetrace_dashboard.parts.live import Live, unfold
 from kinetrace_dashboard.parts.theme import CARD
 
 _STYLE = """
@@ -27,10 +28,12 @@ option, .choices__list--dropdown { color: CanvasText; background: Canvas }
 """
 _STYLE = re.sub(r";| (?=})", " !important;", _STYLE)  # Panel's own theme comes later in the cascade
 _SIDEBAR = """
-:host { width: 236px !important; flex: none !important }
-:host(.alone) { width: min(860px, 100%) !important; margin: 0 auto !important }
+:host { width: 236px !important; flex: none !important; position: sticky !important; top: 12px }
+:host(.alone) { width: min(860px, 100%) !important; margin: 0 auto !important; top: 0 }
 """
-_WRAPPING = ":host { gap: 12px; flex-wrap: wrap }"
+_WRAPPING = (
+    ":host { gap: 12px; flex-wrap: wrap } :host > div { align-self: stretch !important; height: auto !important }"
+)
 _PER_SECOND = {"hz": 1, "fps": 1, "khz": 1e3}
 _IN_A_SECOND = {"ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "min": 1 / 60}
 
@@ -95,10 +98,10 @@ def beside(*items: Any, **options: Any) -> pn.Row:
 
 def main_and_aside(main: pn.Column, aside: pn.Column) -> pn.Row:
     """Where the page is too narrow for both, the aside goes below."""
-    main.styles = {"flex": "5 1 600px", "align-self": "stretch"}
+    main.styles = {"flex": "5 1 600px"}
     return pn.Row(
         main,
-        card(aside, styles={"flex": "1 1 310px", "align-self": "stretch"}),
+        card(aside, styles={"flex": "1 1 310px"}),
         sizing_mode="stretch_width",
         stylesheets=[_WRAPPING],
     )
@@ -109,11 +112,14 @@ class Fold:
 
     def __init__(self, title: str, contents: Callable[[], list[Any]]) -> None:
         self._title, self._contents, self.body = title, contents, column(visible=False)
-        self.handle = button(f"▸ {title}", self.toggle, look="quiet")
-        self.view = column(row(self.handle), self.body)
+        self._handle = Live({"toggle": self.toggle}, object=self._heading(), margin=(6, 8))
+        self.view = column(self._handle, self.body)
+
+    def _heading(self) -> str:
+        return unfold(self._title, self.body.visible, "toggle")
 
     def toggle(self) -> None:
         if not self.body.objects:
             self.body.objects = self._contents()
         self.body.visible = not self.body.visible
-        self.handle.label = f"{'▾' if self.body.visible else '▸'} {self._title}"
+        self._handle.object = self._heading()

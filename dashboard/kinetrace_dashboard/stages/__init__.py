@@ -1,10 +1,12 @@
 """The tabs of the page, in their order. A stage is only imported when it is opened, so the first page comes sooner."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
-from kinetrace.notes import notes_in
+import xarray as xr
+
+from kinetrace.notes import Note, notes_in
 from kinetrace_dashboard.imports import settle_imports
 from kinetrace_dashboard.workspace.state import State
 
@@ -24,6 +26,24 @@ def has_conditions(state: State) -> bool:
     return state.traces is not None and len(set(state.traces.variables["condition"].values)) > 1
 
 
+def _notes_of(node: xr.DataTree) -> list[Note]:
+    return [*notes_in(node.attrs), *notes_in(node.attrs, "prepare_notes")]
+
+
+def proposals(state: State) -> dict[str, str]:
+    """The functions that current notes propose, each with such a note. Their tabs appear, and come forward."""
+    nodes = () if state.result is None else state.result.children.values()
+    return {note.proposal["step"]: str(note) for node in nodes for note in _notes_of(node) if note.proposal}
+
+
+def _blur_seen(state: State) -> str | None:
+    fits = () if state.result is None or not state.has("fit") else state.result.children["fit"].children.values()
+    near = (
+        fit.variables["verdict"].values for fit in fits if 0 <= fit.sizes["state"] - (state.chosen_states or 0) <= 1
+    )
+    return "A brief middle state may be only camera blur" if any("blur" in own for own in near) else None
+
+
 class Tab(NamedTuple):
     """The functions are called on every refresh, so they have to be quick, and to import nothing heavy."""
 
@@ -40,22 +60,23 @@ class Tab(NamedTuple):
             settle_imports()
         return getattr(import_module(f"{__name__}.{self.module}"), self.name)
 
-    def shown(self, state: State) -> bool:
-        return self.wanted(state) or (self.step is not None and state.has(self.step))
+    def shown(self, state: State, proposed: Mapping[str, str]) -> bool:
+        return self.wanted(state) or self.function in proposed or (self.step is not None and state.has(self.step))
 
-    def mark(self, state: State, running: str | None) -> tuple[str, str]:
+    def mark(self, state: State, proposed: Mapping[str, str], running: str | None) -> tuple[str, str]:
         """The name of the sign on the tab, and its meaning."""
         if self.step is not None and self.step == running:
             return "running", "Running"
         if state.result is not None and self.step is not None and state.has(self.step):
-            attrs = state.result[self.step].attrs
-            wrong = any(note.weight == "wrong" for key in ("notes", "prepare_notes") for note in notes_in(attrs, key))
+            wrong = any(note.weight == "wrong" for note in _notes_of(state.result.children[self.step]))
             return ("wrong", "Done, with a warning") if wrong else ("done", "Done")
         if self.step in state.stale:
             return "stale", "Out of date"
         if state.result is None:
             return ("idle", "Load some traces first") if self.step not in ("traces", None) else ("", "")
-        return ("suggested", reason) if (reason := self.suggested(state)) else ("", "")
+        return (
+            ("suggested", reason) if (reason := proposed.get(str(self.function)) or self.suggested(state)) else ("", "")
+        )
 
 
 TABS = {
@@ -75,6 +96,6 @@ TABS = {
         routine=has_conditions,
     ),
     "Subpopulations": Tab("groups", "Subpopulations", "subpopulations", "find_subpopulations"),
-    "Blur": Tab("kinetics", "Blur", "blur", "clean_blur", _of_kind("fret", "force", "intensity")),
+    "Blur": Tab("kinetics", "Blur", "blur", "clean_blur", _of_kind("fret", "force", "intensity"), _blur_seen),
     "Save & share": Tab("share", "Share"),
 }

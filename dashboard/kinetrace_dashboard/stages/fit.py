@@ -14,6 +14,7 @@ from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.canvas import Gallery
 from kinetrace_dashboard.parts.fit_comparison import FitComparison
+from kinetrace_dashboard.parts.form import Learned
 from kinetrace_dashboard.parts.live import Markup, press, tag
 from kinetrace_dashboard.parts.picker import Picker
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
@@ -33,12 +34,12 @@ def state_range(fewest: int, most: int) -> range:
 
 def _prior(label: str, doc: str, least: float | None = 1e-9) -> Any:
     doc += " Leave it empty to have it learned from the data."
-    return param.Number(None, bounds=(least, None), allow_None=True, label=f"Prior {label}", doc=doc)
+    return Learned(None, bounds=(least, None), allow_None=True, label=f"Prior {label}", doc=doc)
 
 
 class Fit(Analysis):
     title, step, verb = "Fit", "fit", "Fit"
-    invitation = "Press Fit to find how many states there are."
+    invitation = "Find how many states there are, and each molecule's path through them."
     main_plots = 0  # the trace is the main figure
     table_titles: ClassVar = {"states": "States (report lifetimes from the Rates stage)", "evidence": "All the fits"}
 
@@ -82,6 +83,7 @@ class Fit(Analysis):
         self.comparison, self.aside = FitComparison(self.session), Gallery(self.session, self.step)
         self.each = EachTrace(self.session)
         self.fold = Fold("Fit each trace on its own", self._opened)
+        self.fold.view.margin = (8, 0, 0, 0)
         return [*super().build(), self.fold.view]
 
     def actions(self) -> dict[str, Callable[..., None]]:

@@ -11,6 +11,7 @@ import kinetrace as kt
 from kinetrace.naming import all_state_names
 from kinetrace.store import dataset_at
 from kinetrace_dashboard.parts import text
+from kinetrace_dashboard.parts.form import Learned
 from kinetrace_dashboard.parts.live import press, tag
 from kinetrace_dashboard.parts.pace import EVERYTHING
 from kinetrace_dashboard.parts.time_figures import TimeFigures
@@ -22,7 +23,7 @@ from kinetrace_dashboard.workspace.state import State
 
 
 def exposure_setting() -> Any:
-    return param.Number(
+    return Learned(
         None,
         bounds=(0, 1),
         allow_None=True,

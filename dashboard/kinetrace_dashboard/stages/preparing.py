@@ -33,7 +33,7 @@ _HALVES = {
     "most_stoichiometry": ("stoichiometry", 1),
 }
 _APPLIES = {
-    "any": ("frame_time", "min_frames"),
+    "any": ("frame_time", "time_zero", "min_frames"),
     "fret": ("bleaching", "wild", "min_snr", "gamma", "leakage"),
     "force": ("subsample", "wild", "min_snr"),
     "intensity": ("bleaching", "binding", "dark", "wild", "min_snr"),
@@ -42,7 +42,7 @@ _APPLIES = {
     "acceptor_direct": ("direct_excitation", "beta", "least_stoichiometry", "most_stoichiometry"),
 }
 _SHOWN = ("frame_time", "bleaching", "binding", "subsample", "drift_cutoff", "block")
-_CORRECTIONS = ("donor_background", "acceptor_background", "leakage", "gamma", "direct_excitation", "beta")
+_CORRECTIONS = ("donor_background", "acceptor_background", "leakage", "gamma", "direct_excitation", "beta", "time_zero")
 
 
 def _optional(label: str, doc: str, bounds: tuple = (None, None)) -> Any:
@@ -76,6 +76,7 @@ class Preparing(Stage):
     )
     drift_cutoff = _optional("Drift filter (Hz)", "Slower motion is taken as drift and removed.", (0, None))
     block = param.Integer(3, bounds=(1, 1000), label="Frames per step", doc="This many frames share one hidden state.")
+    time_zero = _optional("Time zero (s)", "When something was added or switched on, from the start of each trace.")
     min_frames = param.Integer(5, bounds=(1, None), label="Fewest frames", doc="Shorter traces are rejected.")
     dark = param.Boolean(True, label="Mask dark frames", doc="Treat blinks as gaps in time.")
     wild = param.Boolean(True, label="Mask wild values", doc="Treat values far outside the signal's range as gaps.")
@@ -124,6 +125,7 @@ class Preparing(Stage):
         known, time = state.settings_of("prepare") or edits.UNPREPARED, float(state.traces.attrs["frame_time"])
         pairs = {name: value for name, value in known.items() if isinstance(value, list)}
         known = known | {half: pairs[name][place] for half, (name, place) in _HALVES.items() if name in pairs}
+        known["time_zero"] = None if "time_zero" in pairs else known.get("time_zero")  # a script may give one a trace
         known["frame_time"] = time if time > 0 else None
         self.param.update({name: known.get(name, type(self).param[name].default) for name in self.settings})
 

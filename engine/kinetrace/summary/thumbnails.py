@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from kinetrace.preparation import corrected_intensities
 from kinetrace.store import dataset_at
 from kinetrace.summary.trace import idealization
 from kinetrace.traces import offsets
@@ -32,7 +33,7 @@ def thumbnails(result: xr.DataTree, indices: Iterable[int], node: str | None, co
     """With the paths of `node`, a thumbnail shows the crop and a little more. Without, it shows the whole trace."""
     traces, fitted = dataset_at(result, "traces"), None if node is None else dataset_at(result, node)
     edges, stride = offsets(traces), int(traces.attrs.get("stride", 1))
-    stored = {name: traces[name].values for name in ("start", "stop", "signal", "masked", *_CHANNELS) if name in traces}
+    stored = {name: traces[name].values for name in ("start", "stop", "signal", "masked") if name in traces}
     made = []
     for index in indices:
         span, start, stop = slice(*edges[index : index + 2]), stored["start"][index], stored["stop"][index]
@@ -46,9 +47,10 @@ def thumbnails(result: xr.DataTree, indices: Iterable[int], node: str | None, co
         signal = np.where(inside | ~inside.any(), stored["signal"][span][frames], np.nan)
         states, levels = (own[frames] for own in idealization(fitted, index, span))
         picked = np.unique(np.linspace(0, len(frames) - 1, 3 * columns).round().astype(int))
+        channels = corrected_intensities(traces, span) if "donor" in traces else {}
         made.append(
             Thumbnail(
-                {name: _thinned(stored[name][span][frames], columns) for name in _CHANNELS if name in stored},
+                {name: _thinned(channels[name][frames], columns) for name in _CHANNELS if name in channels},
                 _thinned(signal, columns),
                 Line(picked / len(frames), levels[picked]),
                 states[picked],
