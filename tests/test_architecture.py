@@ -2,6 +2,7 @@ import ast
 import os
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,11 @@ MAY_NOT_IMPORT = {
     "engine/kinetrace": PAGE,
     "engine/kinetrace/kernels": ("xarray", "pandas", "kinetrace.inference", "kinetrace.analysis", "kinetrace.io"),
     "engine/kinetrace/inference": ("kinetrace.analysis", "kinetrace.summary", "kinetrace.io", "kinetrace.preparation"),
-    "engine/kinetrace/analysis": ("kinetrace.summary", "kinetrace.io"),
+    "engine/kinetrace/analysis": ("kinetrace.summary", "kinetrace.io", "kinetrace.exporting"),
+    "engine/kinetrace/io": tuple(
+        f"kinetrace.{name}" for name in ("analysis", "summary", "inference", "kernels", "preparation", "exporting")
+    ),
+    "engine/kinetrace/summary": ("kinetrace.exporting",),
     "dashboard": ("kinetrace.kernels", "kinetrace.inference", "kinetrace.analysis"),
     "dashboard/kinetrace_dashboard/plots": (
         "panel",
@@ -20,6 +25,20 @@ MAY_NOT_IMPORT = {
     ),
     "dashboard/kinetrace_dashboard/parts": ("kinetrace_dashboard.stages", "kinetrace_dashboard.dashboard"),
 }
+# From the bottom up. A part of `kinetrace.io` imports only from those before it.
+IO_FLOORS = (
+    "limits",
+    "readings",
+    "guessing",
+    "text",
+    "containers",
+    "finding",
+    "readers",
+    "settings",
+    "assembling",
+    "loading",
+)
+VAGUE = {"common", "content", "core", "helpers", "misc", "model", "patterns", "tools", "util", "utils", "values"}
 
 
 def imports(path):
@@ -35,6 +54,44 @@ def test_imports_point_one_way(folder):
     files, banned = list((ROOT / folder).rglob("*.py")), tuple(f"{name}." for name in MAY_NOT_IMPORT[folder])
     assert files
     assert [(path.name, name) for path in files for name in imports(path) if f"{name}.".startswith(banned)] == []
+
+
+def modules(package):
+    """Each module of a package of the engine, and the modules of that package which it imports."""
+    paths = (ROOT / "engine/kinetrace" / package).rglob("*.py")
+    names = {
+        ".".join(path.relative_to(ROOT / "engine").with_suffix("").parts).removesuffix(".__init__"): path
+        for path in paths
+    }
+    return {
+        name: {own if own in names else own.rpartition(".")[0] for own in imports(path)} & set(names)
+        for name, path in names.items()
+    }
+
+
+@pytest.mark.parametrize("package", ["io", "exporting"])
+def test_no_modules_import_each_other_in_a_circle(package):
+    graph = modules(package)
+    assert any(graph.values())
+    assert set(TopologicalSorter(graph).static_order()) == set(graph)  # raises on a circle, and names it
+    assert not {name.rpartition(".")[2] for name in graph} & VAGUE
+
+
+def test_the_parts_of_reading_stand_on_each_other():
+    def floor(name):
+        return IO_FLOORS.index(name.split(".")[2]) if name.count(".") > 1 else len(IO_FLOORS)
+
+    assert [(name, own) for name, used in modules("io").items() for own in used if floor(own) > floor(name)] == []
+
+
+def test_reading_loads_no_analysis_and_export_stays_a_function():
+    done = python("""
+import sys, kinetrace.io
+print([name for name in sys.modules if name.startswith(("numba", "kinetrace.analysis"))])
+import kinetrace.exporting
+print(callable(kinetrace.export))
+""")
+    assert done.stdout.split() == ["[]", "True"], done.stderr
 
 
 def python(code, **environment):
