@@ -8,6 +8,7 @@ from typing import Any
 import panel as pn
 
 import kinetrace as kt
+from kinetrace_dashboard.stages.load_questions import Questions
 from kinetrace.samples import catalogue
 from kinetrace_dashboard.imports import settle_imports
 from kinetrace_dashboard.parts import welcome
@@ -34,7 +35,8 @@ class Load(Stage):
         self._settings, self._on_server = Live(margin=12), self._server_files()
         self._invitation = Live(height=0)
         self._side = sidebar(self._invitation, self.drop, self._settings, self._on_server, self._samples)
-        return [self._finding, beside(self._side, self._loaded)]
+        self.questions = Questions(self.session)
+        return [self._finding, self.questions.view, beside(self._side, self._loaded)]
 
     def _server_files(self) -> pn.Column:
         registry = self.session.access.registry
@@ -69,6 +71,7 @@ class Load(Stage):
     def refresh(self) -> None:
         state, access = self.session.state, self.session.access
         empty = state.result is None
+        self.questions.update()
         self._loaded.visible = self._settings.visible = not empty
         self._side.css_classes, self.drop.css_classes = ["alone"] * empty, ["compact"] * (not empty)
         self._on_server.visible = empty or state.sample is not None  # never one click from own data

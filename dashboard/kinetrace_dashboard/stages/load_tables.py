@@ -1,151 +1,217 @@
-"""The Load stage's two tables: the traces, and how each file was read."""
+"""How each file was read: a list, a preview with a role above each column, and the means to correct it."""
 
+import json
 from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
-import panel as pn
-from bokeh.models.widgets import NumberFormatter
 
 import kinetrace as kt
 from kinetrace.io import FORMATS, ROLES
-from kinetrace_dashboard.parts import text
-from kinetrace_dashboard.parts.widgets import button, column, row, styled, typed_number
+from kinetrace_dashboard.parts.live import Live, Markup, check, field, fold, press, select, tag
+from kinetrace_dashboard.parts.widgets import typed_number, typed_seconds
+from kinetrace_dashboard.stages.load_questions import corrected, first_rows
 from kinetrace_dashboard.workspace.visit import Session
 
-_ALL, _AUTO = "All files", "As detected"
-Edit = Callable[[dict[str, Any]], None]
-
-
-def _tabulator(**options: Any) -> pn.widgets.Tabulator:
-    defaults = {
-        "show_index": False,
-        "layout": "fit_columns",
-        "pagination": "remote",
-        "page_size": 10,
-        "sizing_mode": "stretch_width",
-    }
-    return pn.widgets.Tabulator(pd.DataFrame(), theme="simple", stylesheets=[_COMPACT], **defaults | options)
-
-
-_COMPACT = """
-:host .tabulator { font: 13px system-ui, sans-serif }
-:host .tabulator, :host .tabulator * { color: inherit !important; background-color: transparent !important;
-  border-color: #8884 !important }
-:host .tabulator .tabulator-row:hover, :host .tabulator .active { background-color: #3787C830 !important }
-:host .tabulator input { border: 1px solid; min-width: 70px }
-"""
-
-
-class TraceTable:
-    """Sortable and filterable. A click shows the trace; `condition` and `kept` can be edited."""
-
-    def __init__(self, session: Session, edit: Edit) -> None:
-        self.session, self._edit = session, edit
-        self.grid = _tabulator(disabled=not session.access.editable, selectable=False)
-        self.grid.on_click(self._clicked)
-        self.grid.on_edit(self._edited)
-        self.label = styled(pn.widgets.TextInput, label="Condition", width=170)
-        bulk = row(
-            text.pane(text.paragraph("For all the rows that the filters leave:"), sizing_mode=None, align="center"),
-            button("Keep all", lambda: self._for_all("keep", True)),
-            button("Reject all", lambda: self._for_all("keep", False)),
-            self.label,
-            button("Set condition", lambda: self._for_all("conditions", self.label.value.strip() or None)),
-            visible=session.access.editable,
-        )
-        self.view = column(text.pane(text.heading("Traces")), self.grid, bulk)
-
-    def show(self, table: pd.DataFrame) -> None:
-        if list(table.columns) != list(self.grid.value.columns):
-            filters: dict[str, Any] = {}
-            for name, kind in table.dtypes.items():
-                compare = "<=" if name in ("D-A correlation", "bleach steps") else ">="
-                number = {
-                    "type": "number",
-                    "func": compare,
-                    "placeholder": "at most" if compare == "<=" else "at least",
-                }
-                if kind.kind != "b" and name != "trace":
-                    filters[str(name)] = (
-                        number if kind.kind in "iuf" else {"type": "input", "func": "like", "placeholder": "contains"}
-                    )
-            decimals = {name: NumberFormatter(format="0.00", nan_format="–") for name in table.select_dtypes("float")}
-            self.grid.param.update(
-                value=table,
-                text_align=dict.fromkeys(table.columns, "left"),
-                widths={"trace": 75, "name": "20%", "kept": 70, "frames": 90},
-                header_filters=filters,
-                editors={name: None for name in table.columns if name not in ("condition", "kept")},
-                formatters=decimals | {"kept": {"type": "tickCross"}},
-            )
-        else:
-            self.grid.value = table
-
-    def _clicked(self, event: Any) -> None:
-        self.session.trace = int(self.grid.value["trace"].iloc[event.row]) - 1
-        self.session.refresh()
-
-    def _edited(self, event: Any) -> None:
-        index = int(self.grid.value["trace"].iloc[event.row]) - 1
-        if event.column == "kept":
-            self._edit({"keep": {index: bool(event.value)}})
-        elif event.column == "condition":
-            self._edit({"conditions": {index: str(event.value).strip() or None}})
-
-    def _for_all(self, setting: str, value: Any) -> None:
-        self._edit({setting: {int(number) - 1: value for number in self.grid.current_view["trace"]}})
+_AUTO, _PAGE = "As detected", 8
+_ROLE_NAMES = {"acceptor_direct": "acceptor, own laser", "ignore": "not used", "used": "0 = leave frame out"}
+_ROLES = {_ROLE_NAMES.get(role, role): role for role in ROLES}
+_KINDS = {"FRET": "fret", "One dye": "intensity", "Force or other": "force", "Tethered bead": "tpm"}
+_LISTED = ["file", "status", "format", "traces", "frames", "frame time (s)"]
+_TYPED: dict[str, Callable[[str], Any]] = {
+    "frame_time": typed_seconds,
+    "trace_length": lambda typed: typed_number(typed, int),
+}
 
 
 class Reading:
-    """What each file was taken to be, and the means to correct that."""
+    """A correction is for the file in view, and for all that were read like it unless the user says otherwise."""
 
-    def __init__(self, session: Session, reread: Edit) -> None:
-        self.session, self._reread, self._files = session, reread, pd.DataFrame()
-        self.grid: pn.widgets.Tabulator | None = None
+    def __init__(self, session: Session, reread: Callable[[dict[str, Any]], None]) -> None:
+        self.session, self._reread, self._listed = session, reread, pd.DataFrame()
+        self._files: dict[str, dict[str, Any]] = {}
+        self._previews: dict[str, dict[str, Any]] = {}
+        self._name, self._page, self._all_alike, self._roles = "", 0, True, list[str]()
+        self.view: Live | None = None
 
     def contents(self) -> list[Any]:
-        self.grid, small = _tabulator(layout="fit_data_table", disabled=True, selectable=False), {"width": 130}
-        self.file = styled(pn.widgets.Select, label="Correct", options=[_ALL], **small | {"width": 260})
-        choices = {"format": list(FORMATS), "time_unit": ["s", "ms", "us", "min"], "kind": ["fret", "force", "tpm"]}
-        self.choices = {
-            name: styled(
-                pn.widgets.Select, label=name.replace("_", " ").capitalize(), options=[_AUTO, *options], **small
-            )
-            for name, options in choices.items()
-        }
-        tip = f"One role for each column, with commas between: {', '.join(ROLES)}."
-        self.columns = styled(pn.widgets.TextInput, label="Column roles", description=tip, **small | {"width": 260})
-        self.time = styled(pn.widgets.TextInput, label="Frame time (s)", **small)
-        self.units = styled(
-            pn.widgets.TextInput, label="Units", description="Of a force signal, in all files.", width=90
+        self.view = Live(
+            {
+                "view": self._view,
+                "page": self._turn,
+                "alike": self._set_scope,
+                "role": self._set_role,
+                "roles": lambda: self._correct(columns=self._roles, swap=None),
+                "set": lambda name, value: self._correct(**{name: _TYPED[name](value) if name in _TYPED else value}),
+                "units": lambda typed: self._reread({"units": typed.strip() or None}),
+                "reset": self._reset,
+            },
+            margin=(0, 10, 10, 10),
         )
-        self.show(self._files)
-        fields = row(
-            self.file, *self.choices.values(), self.columns, self.time, self.units, button("Read again", self.apply)
-        )
-        fields.visible = self.session.access.editable
-        return [self.grid, fields]
+        self.show(self._listed)
+        return [self.view]
 
     def show(self, files: pd.DataFrame) -> None:
-        self._files = files
-        if self.grid is not None:
-            shown = files.drop(columns="sha256").sort_values(
-                "status", key=lambda status: status == "read", kind="stable"
-            )
-            self.grid.value = kt.summary.readable(shown)
-            self.file.options = [_ALL, *shown["file"]]
+        self._listed, traces = files, self.session.state.traces
+        if self.view is None or traces is None:
+            return
+        report = sorted(
+            json.loads(traces.attrs.get("files", "[]")), key=lambda f: (f["status"] != "failed", f["status"] != "read")
+        )
+        self._files, self._previews = (
+            {own["file"]: own for own in report},
+            json.loads(traces.attrs.get("previews", "{}")),
+        )
+        self._page = min(self._page, max(len(report) - 1, 0) // _PAGE)
+        self._view(self._name if self._name in self._files else next(iter(self._files), ""))
 
-    def apply(self) -> None:
-        given: dict[str, Any] = {name: None if own.value == _AUTO else own.value for name, own in self.choices.items()}
-        given["columns"] = [role.strip() for role in self.columns.value.split(",") if role.strip()] or None
-        try:
-            given["frame_time"] = typed_number(self.time.value)
-        except ValueError:
-            given["frame_time"] = self.time.value  # which loading refuses, saying why
-        if self.file.value == _ALL:
-            self._reread(given | {"overrides": None, "units": self.units.value.strip() or None})
-        else:
-            own = {self.file.value: {name: value for name, value in given.items() if value is not None}}
-            overrides = (self.session.state.settings_of("load").get("overrides") or {}) | own
-            self._reread({"overrides": {name: values for name, values in overrides.items() if values} or None})
+    def _view(self, name: str) -> None:
+        self._name, self._roles = name, list(self._files.get(name, {}).get("columns") or [])
+        self._draw()
+
+    def _turn(self, page: int) -> None:
+        self._page = page
+        self._draw()
+
+    def _set_scope(self, all_alike: bool) -> None:
+        self._all_alike = all_alike
+        self._draw()
+
+    def _set_role(self, column: int, role: str) -> None:
+        """Not applied at once, since a donor needs its acceptor."""
+        self._roles[column : column + 1] = [role]
+        self._draw()
+
+    def _alike(self) -> list[str]:
+        own = self._files[self._name]
+        if own["format"] is None:
+            return [self._name]
+        keys = ("status", "format", "column_names")
+        return [
+            name
+            for name, other in self._files.items()
+            if all(other.get(key) == own.get(key) for key in keys) and len(other["columns"]) == len(own["columns"])
+        ]
+
+    def _settings(self) -> dict[str, Any]:
+        """Those that hold for the file in view."""
+        general = self.session.state.settings_of("load")
+        return general | (general.get("overrides") or {}).get(self._name, {})
+
+    def _correct(self, **changes: Any) -> None:
+        settings, files = self.session.state.settings_of("load"), self._alike() if self._all_alike else [self._name]
+        # A setting for all files can be taken from some only by giving it to the others by name.
+        shared = {name: settings[name] for name, value in changes.items() if settings.get(name) and value is None}
+        for name, value in shared.items():
+            others = [file for file in self._files if name not in (settings.get("overrides") or {}).get(file, {})]
+            settings = settings | corrected(settings, others, {name: value})
+        self._reread(corrected(settings, files, changes) | dict.fromkeys(shared))
+
+    def _reset(self) -> None:
+        self._correct(**{name: None for name in self._settings() if name not in ("units", "overrides")})
+
+    def _draw(self) -> None:
+        if self.view is not None and self._name in self._files:
+            self.view.show(len(self._files) > 1 and self._list(), self._preview(self._files[self._name]))
+        elif self.view is not None:
+            self.view.show(tag("p.hint", "These traces were not read from files."))
+
+    def _list(self) -> Markup:
+        first, count = self._page * _PAGE, len(self._files)
+        names = list(self._files)[first : first + _PAGE]
+        table = self._listed.drop_duplicates("file").set_index("file", drop=False).loc[names, _LISTED]
+        rows = [
+            tag("tr.current" if name == self._name else "tr", (tag("td", cell) for cell in row), do=("view", name))
+            for name, row in zip(names, kt.summary.readable(table).itertuples(index=False), strict=True)
+        ]
+        pages = tag(
+            "div.line",
+            press("Previous files", ("page", self._page - 1), "small", disabled=first == 0),
+            tag("span.hint", f"{first + 1} to {first + len(names)} of {count:,}"),
+            press("Next files", ("page", self._page + 1), "small", disabled=first + _PAGE >= count),
+            style="margin-top: 6px",
+        )
+        head = tag("thead", tag("tr", (tag("th", title) for title in _LISTED)))
+        return tag(
+            "div.listed", tag("table", head, tag("tbody", rows)), count > _PAGE and pages, style="margin-bottom: 12px"
+        )
+
+    def _preview(self, file: dict[str, Any]) -> Markup:
+        preview, state = self._previews.get(self._name, {}), self.session.state
+        can_edit = self.session.access.editable and bool(state.sources)
+        cells, names = preview.get("cells") or [[]] * len(self._roles[:24]), file.get("column_names") or []
+        locked = not can_edit or preview.get("fixed", False)
+        roles = [
+            tag(
+                "td",
+                select(
+                    names[j] if names[j:] and names[j] else f"column {j + 1}",
+                    _ROLES,
+                    role,
+                    ("role", j),
+                    disabled=locked,
+                ),
+            )
+            for j, role in enumerate(self._roles[: len(cells)])
+        ]
+        size = f"The first rows of {preview['rows']:,}" if preview.get("rows") else ""
+        more = f", and the first {len(cells)} of {len(self._roles):,} columns" if len(self._roles) > len(cells) else ""
+        what = FORMATS.get(file["format"] or "", "") if file["status"] == "read" else "Not read"
+        return tag(
+            "div",
+            tag("h3", self._name, " ", tag("span.hint", what, style="font-weight: 400; margin-left: 8px")),
+            can_edit and self._buttons(file, preview),
+            bool(roles)
+            and tag("div.scroll", tag("table", tag("tr", roles), first_rows(cells), style="white-space: nowrap")),
+            size and tag("p.hint", f"{size}{more}."),
+            file["note"] and tag("p.note.record", tag("span", file["note"])),
+            can_edit and fold("More corrections", self._fields()),
+        )
+
+    def _buttons(self, file: dict[str, Any], preview: dict[str, Any]) -> Markup:
+        settings, alike, turned = self._settings(), len(self._alike()), preview.get("molecules_in")
+        variables = {own["label"]: own["variable"] for own in preview.get("variables", [])}
+        answers = (file.get("question") or {}).get("choices", [])
+        is_turnable = turned is not None or any("molecules_in" in own["settings"] for own in answers)
+        is_corrected = any(value for name, value in settings.items() if name not in ("units", "overrides"))
+        variable = settings.get("variable")
+        options = {_AUTO: None} | variables | ({} if variable in (None, *variables.values()) else {variable: variable})
+        return tag(
+            "div.line",
+            len(variables) > (file["status"] == "read") and select("Variable", options, variable, ("set", "variable")),
+            press(
+                "Swap donor and acceptor",
+                ("set", "swap", not settings.get("swap") or None),
+                disabled="donor" not in file["columns"],
+            ),
+            press(
+                "Transpose",
+                ("set", "molecules_in", "columns" if turned == "rows" else "rows"),
+                tip="Exchanges rows and columns." if is_turnable else "This format says which way time runs.",
+                disabled=not is_turnable,
+            ),
+            is_corrected and press("Read as detected", "reset", "quiet"),
+            alike > 1
+            and check(f"Correct all {alike:,} files like this one", self._all_alike, "alike", style="height: 28px"),
+            self._roles != file["columns"] and press("Read with these roles", "roles", "primary"),
+            style="align-items: end; margin: 6px 0",
+        )
+
+    def _fields(self) -> Markup:
+        settings = self._settings()
+
+        def choose(label: str, name: str, options: dict[str, str]) -> Markup:
+            return select(label, {_AUTO: None} | options, settings.get(name), ("set", name))
+
+        def enter(label: str, name: str, tip: str) -> Markup:
+            return field(label, settings.get(name) or "", "units" if name == "units" else ("set", name), tip, size=10)
+
+        return tag(
+            "div.line",
+            choose("It holds", "kind", _KINDS),
+            choose("Format", "format", {name: name for name in FORMATS}),
+            choose("Its times are in", "time_unit", {unit: unit for unit in ("s", "ms", "us", "min")}),
+            enter("Seconds per frame", "frame_time", "Such as 0.05, 50 ms or 1/30."),
+            enter("Frames per trace", "trace_length", "Where traces lie end to end in one column."),
+            enter("Units", "units", "Of a force or an intensity, in all files."),
+        )

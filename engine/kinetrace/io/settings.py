@@ -1,6 +1,7 @@
 """Checking the arguments of `load`, and finding the corrections that apply to a file."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from fnmatch import fnmatchcase
@@ -13,6 +14,7 @@ from kinetrace.io.readings import ROLES, Options
 from kinetrace.io.text.headers import meaning
 from kinetrace.traces import KINDS
 
+_GLOB = re.compile(r"[*?\[]")
 _ALIASES = {"fret": "signal", "force": "signal", "trace": "molecule", "skip": "ignore", "": "ignore", "none": "ignore"}
 
 
@@ -66,7 +68,10 @@ def matching(name: str, overrides: Mapping[str, Any]) -> list[str]:
     """The patterns that fit a file's whole name, its last parts, or a folder or zip that holds it. Exact names last."""
     parts = name.split("/")
     forms = ["/".join(parts[i:]) for i in range(len(parts))] + ["/".join(parts[:i]) for i in range(1, len(parts))]
-    found = [key for key in overrides if any(form == key or fnmatchcase(form, key) for form in forms)]
+    exact = set(forms)
+    found = [
+        key for key in overrides if key in exact or (_GLOB.search(key) and any(fnmatchcase(f, key) for f in forms))
+    ]
     return sorted(found, key=lambda key: key == name)
 
 

@@ -75,7 +75,7 @@ def check_recording(outcome: Outcome, reading: Reading, options: Options) -> Non
     axis = None if clock is None or is_named else reading.blocks[0].columns[clock]
     why = recordings.why_not(outcome.traces[0].channels["signal"], axis)
     if why and not (options.columns or options.format):
-        outcome.doubt = why
+        outcome.doubt, outcome.is_no_recording = why, True
         if axis is not None or (reading.names and clock is None and len(reading.roles) > 1):
             anyway = Choice("It is a trace, all the same", {"columns": reading.roles})
             outcome.if_alone = Question(why, "If it is a trace all the same, set columns.", [anyway], stray=True)

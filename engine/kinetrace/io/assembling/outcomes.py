@@ -29,6 +29,7 @@ class Outcome:
     pairs: str | None = None  # how its donors and acceptors behave, if they were paired by place
     units: str | None = None
     doubt: str | None = None
+    is_no_recording: bool = False  # whether the doubt comes from its values, and holds without neighbours too
     notes: list[str] = field(default_factory=list)
     question: Question | None = None
     if_alone: Question | None = None  # to ask, unless plain traces beside it show that it is a stray
@@ -46,7 +47,12 @@ class Outcome:
         if self.question is None:
             return None
         choices = [choice._asdict() for choice in self.question.choices]
-        return {"file": self.name, "text": self.question.cause, "choices": choices}
+        return {
+            "file": self.name,
+            "text": self.question.cause,
+            "choices": choices,
+            "cells": self.preview.get("cells", []),
+        }
 
     def report(self) -> dict[str, Any]:
         times = {trace.frame_time for trace in self.traces}

@@ -27,6 +27,8 @@ def set_aside(outcomes: Sequence[Outcome]) -> list[str]:
     for outcome in were_read(outcomes):
         if outcome.if_alone is not None:
             outcome.ask(outcome.if_alone)
+        elif outcome.doubt is not None and outcome.is_no_recording:
+            outcome.notes.append(f"It may not be a trace: {outcome.doubt}")
     _trust_the_many(were_read(outcomes))
     return [f"{some(strays)}: skipped, as the numbers do not look like the traces beside them."] if strays else []
 
