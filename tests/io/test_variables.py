@@ -56,6 +56,11 @@ def test_a_refusal_lists_what_the_file_holds_and_each_choice_opens(write, name):
         load(path, variable="third")
 
 
+def test_a_letter_for_a_name_does_not_settle_it(write):
+    with pytest.raises(Unsettled):
+        load(write(mat({"e": ONE[:9], "other": OTHER})))
+
+
 def test_one_item_of_a_struct_array(write):
     assert_allclose(load(write(RIVALS["structs"][0]), variable="m(3).other")["signal"], OTHER[2])
 

@@ -13,7 +13,7 @@ from kinetrace.io.text.headers import is_summary, meaning
 
 _FEWEST_FRAMES = 10  # a shorter array is a setting
 _MOST_INSPECTED, _MOST_CHOICES = 8, 200
-_PAIRS = (("donor", "acceptor"), ("x", "y"))
+_ENOUGH = ({"donor", "acceptor"}, {"signal"}, {"x", "y"})
 
 
 def named(variables: Sequence[Variable], wanted: str) -> list[Variable]:
@@ -35,11 +35,13 @@ def candidate(variables: Sequence[Variable]) -> list[Variable]:
     by_name = [one for one in long if meaning(one.name).role in CHANNELS]
     if by_name and len({one.parent for one in by_name}) == 1:
         roles = {meaning(one.name).role for one in by_name}
-        for wanted in (*_PAIRS[:1], ("signal",), _PAIRS[1]):
-            if set(wanted) <= roles:
-                own = [one for one in by_name if meaning(one.name).role in wanted]
-                if max(one.size for one in own) * 4 > max(one.size for one in long):  # and not, say, coordinates
-                    return [one for one in by_name if one in own or one.shapes == own[0].shapes]
+        rivals = [one.size for one in long if meaning(one.name).role is None]
+        for wanted in (own for own in _ENOUGH if own <= roles):
+            own = [one for one in by_name if meaning(one.name).role in wanted]
+            # One letter says little, so it must name the largest array. A word may still name mere coordinates.
+            weight = 4 if len(wanted) > 1 or min(len(one.name) for one in own) > 1 else 1
+            if weight * max(one.size for one in own) > max(rivals, default=0):
+                return [one for one in by_name if one in own or one.shapes == own[0].shapes]
     long = [one for one in long if meaning(one.name).role not in ("time", "frame", "ignore")]
     if len(long) <= 1 or len(long) > _MOST_INSPECTED:
         return long if len(long) == 1 else []
