@@ -8,7 +8,6 @@ from typing import Any
 import panel as pn
 
 import kinetrace as kt
-from kinetrace_dashboard.stages.load_questions import Questions
 from kinetrace.samples import catalogue
 from kinetrace_dashboard.imports import settle_imports
 from kinetrace_dashboard.parts import welcome
@@ -16,6 +15,7 @@ from kinetrace_dashboard.parts.live import Live
 from kinetrace_dashboard.parts.uploads import DropZone
 from kinetrace_dashboard.parts.widgets import beside, button, column, row, sidebar, stack, styled
 from kinetrace_dashboard.stages.base import Stage
+from kinetrace_dashboard.stages.load_questions import Questions
 from kinetrace_dashboard.workspace import edits
 from kinetrace_dashboard.workspace.jobs import Job
 from kinetrace_dashboard.workspace.state import State

@@ -4,9 +4,6 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-import pandas as pd
-
-import kinetrace as kt
 from kinetrace.io import FORMATS, ROLES
 from kinetrace_dashboard.parts.live import Live, Markup, check, field, fold, press, select, tag
 from kinetrace_dashboard.parts.widgets import typed_number, typed_seconds
@@ -24,11 +21,17 @@ _TYPED: dict[str, Callable[[str], Any]] = {
 }
 
 
+def _cells(file: dict[str, Any]) -> list[Markup]:
+    counts = [f"{file[key]:,}" if file[key] else "" for key in ("traces", "frames")]
+    seconds = f"{file['frame_time']:g}" if file["frame_time"] else ""
+    return [tag("td", cell) for cell in (file["file"], file["status"], file["format"], *counts, seconds)]
+
+
 class Reading:
     """A correction is for the file in view, and for all that were read like it unless the user says otherwise."""
 
     def __init__(self, session: Session, reread: Callable[[dict[str, Any]], None]) -> None:
-        self.session, self._reread, self._listed = session, reread, pd.DataFrame()
+        self.session, self._reread = session, reread
         self._files: dict[str, dict[str, Any]] = {}
         self._previews: dict[str, dict[str, Any]] = {}
         self._name, self._page, self._all_alike, self._roles = "", 0, True, list[str]()
@@ -48,11 +51,14 @@ class Reading:
             },
             margin=(0, 10, 10, 10),
         )
-        self.show(self._listed)
+        self.update()
         return [self.view]
 
-    def show(self, files: pd.DataFrame) -> None:
-        self._listed, traces = files, self.session.state.traces
+    def show(self, files: object) -> None:
+        self.update()
+
+    def update(self) -> None:
+        traces = self.session.state.traces
         if self.view is None or traces is None:
             return
         report = sorted(
@@ -119,10 +125,9 @@ class Reading:
     def _list(self) -> Markup:
         first, count = self._page * _PAGE, len(self._files)
         names = list(self._files)[first : first + _PAGE]
-        table = self._listed.drop_duplicates("file").set_index("file", drop=False).loc[names, _LISTED]
         rows = [
-            tag("tr.current" if name == self._name else "tr", (tag("td", cell) for cell in row), do=("view", name))
-            for name, row in zip(names, kt.summary.readable(table).itertuples(index=False), strict=True)
+            tag("tr.current" if name == self._name else "tr", _cells(self._files[name]), do=("view", name))
+            for name in names
         ]
         pages = tag(
             "div.line",
