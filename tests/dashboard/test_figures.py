@@ -52,6 +52,16 @@ def test_a_layout_links_the_axes_that_show_the_same_quantity_and_no_others(resul
     assert [own.xaxis.axis_label for own in (first, second)] == ["FRET efficiency", "dwell time (s)"]
 
 
+@pytest.mark.parametrize("backend", ["bokeh", "matplotlib"])
+def test_holoviews_alone_draws_a_traces_whole_figure(result, backend):
+    drawn = hv.render(plots.trace_figure(result, 0), backend=backend)
+    if backend == "bokeh":
+        labels = [own.yaxis.axis_label for own, *_ in drawn.children if hasattr(own, "yaxis")]
+    else:
+        labels = [own.get_ylabel() for own in drawn.axes]
+    assert {"intensity (a.u.)", "FRET efficiency"} <= set(labels)
+
+
 def test_labels_limits_and_colours_are_there_under_the_matplotlib_backend(result):
     axes = hv.render(plots.survival(result, 2), backend="matplotlib").axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel(), axes.get_yscale()) == (

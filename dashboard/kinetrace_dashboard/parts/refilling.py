@@ -33,7 +33,8 @@ def shape_of(plot: hv.Overlay) -> object:
 
 
 def _look(element: Any) -> tuple:
-    style = {name: value for name, value in options_of(element, "style").items() if not name.endswith("alpha")}
+    """What a refill leaves as it is."""
+    style = {name: own for name, own in options_of(element, "style").items() if not name.endswith(("alpha", "color"))}
     return type(element), style, options_of(element).get("cnorm"), options_of(element).get("colorbar")
 
 
@@ -165,7 +166,7 @@ def _rescale(figure: Any, colours: Any, low: float, high: float) -> None:
     colours.update(low=low, high=high)
     for bar in figure.right:
         if isinstance(bar, ColorBar) and isinstance(bar.ticker, models.FixedTicker):
-            bar.ticker.ticks = [tick for tick in round_numbers(low, high) if low < 1 or tick.is_integer()]
+            bar.ticker.ticks = round_numbers(low, high, whole=low >= 1)
 
 
 def _literal(text: str) -> str:

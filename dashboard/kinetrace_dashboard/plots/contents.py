@@ -118,10 +118,11 @@ def legend_of(plot: Any) -> list[list[str]]:
     for element, pairs in _series(plot):
         style, colours = options_of(element, "style"), {colour for _, colour in pairs}
         mark = style.get("marker") or style.get("line_dash", "area")
+        of_states = colours <= set(STATE_COLOURS) or isinstance(element, hv.Image)
         written |= isinstance(element, hv.Labels)
         if element.label:
             entries[element.label] = [element.label, mark, colours.pop() if len(colours) == 1 else NEUTRAL]
-        if len(by_colour := {colour: name for name, colour in pairs}) > 1 or isinstance(element, hv.Image):
+        if len(by_colour := {colour: name for name, colour in pairs}) > 1 or of_states:
             states = {colour: [name.split(" · ")[-1], "area", colour] for colour, name in by_colour.items()} | states
     named = {colour for _, _, colour in entries.values()}
     rest = [] if written or len(states) > _SHORT_KEY else [own for own in states.values() if own[2] not in named]
@@ -145,11 +146,12 @@ def numbers(plot: Any) -> pd.DataFrame:
     return table.dropna(axis=1, how="all")
 
 
-def round_numbers(low: float, high: float) -> list[float]:
+def round_numbers(low: float, high: float, whole: bool = False) -> list[float]:
     """Ticks for a logarithmic axis. Both backends' own crowd together when it spans less than two decades."""
     powers = range(int(np.floor(np.log10(low))), int(np.log10(high)) + 1)
     for leads in (np.arange(1, 10, 0.1), (1, 1.5, *range(2, 10)), (1, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
         ticks = [tick for power in powers for lead in leads if low <= (tick := float(f"{lead:.1f}e{power}")) <= high]
+        ticks = [tick for tick in ticks if tick.is_integer() or not whole]
         if len(ticks) <= 6:
             break
     return ticks[:: len(ticks) // 8 + 1]

@@ -79,6 +79,11 @@ def _element(kind: type, on_screen: dict, in_print: dict, label: str = "", **bot
     return partial(kind, label=label, id=like.id)
 
 
+def _coloured(series: Sequence[Series]) -> str:
+    """The dimension that has the colours. In a layout HoloViews fails on that of an empty element."""
+    return "colour" if any(np.size(own.x) for own in series) else NEUTRAL
+
+
 def _opacity(series: Sequence[Series], alpha: float) -> float:
     return round(alpha * (0.4 if series and all(own.colour == FAINT for own in series) else 1), 2)
 
@@ -106,7 +111,7 @@ def lines(series: Iterable[Series], label: str = "", dashed: bool = False, width
     series, dash = list(series), "dashed" if dashed else "solid"
     on_screen = {"line_width": width, "line_dash": dash}
     in_print = {"linewidth": _POINTS_PER_PIXEL * width, "linestyle": dash}
-    make = _element(hv.Contours, on_screen, in_print, label, color="colour", alpha=_opacity(series, alpha))
+    make = _element(hv.Contours, on_screen, in_print, label, color=_coloured(series), alpha=_opacity(series, alpha))
     return _paths(make, series)
 
 
@@ -122,11 +127,11 @@ def histograms(series: Iterable[Series], label: str = "", alpha: float = 0.45) -
 
 
 def areas(series: Iterable[Series], label: str = "", alpha: float = 0.45, outlined: bool = True) -> Mark:
-    series = list(series)
+    colour = _coloured(series := list(series))
     fill, edge = _opacity(series, alpha), _opacity(series, outlined)
-    on_screen = {"color": "colour", "line_color": "colour", "fill_alpha": fill, "line_alpha": edge}
+    on_screen = {"color": colour, "line_color": colour, "fill_alpha": fill, "line_alpha": edge}
     # Without a `color`, Matplotlib's backend would shade the areas by their first value dimension.
-    in_print = {"color": "none", "facecolor": "colour", "edgecolor": "face", "alpha": fill, "linewidth": 0.6 * outlined}
+    in_print = {"color": "none", "facecolor": colour, "edgecolor": "face", "alpha": fill, "linewidth": 0.6 * outlined}
     return _paths(_element(hv.Polygons, on_screen, in_print, label), series)
 
 
@@ -140,7 +145,7 @@ def points(
         "marker": MARKERS[marker],
         "linewidth": _POINTS_PER_PIXEL * stroke,
     }
-    make = _element(hv.Points, on_screen, in_print, label, color="colour", alpha=_opacity(series, alpha))
+    make = _element(hv.Points, on_screen, in_print, label, color=_coloured(series), alpha=_opacity(series, alpha))
     return _rows(make, series, _BOUNDED)
 
 

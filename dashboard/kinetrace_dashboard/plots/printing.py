@@ -124,7 +124,8 @@ def _draw(panel: Any, sheet: Figure, axes: Any) -> None:
         panel = hv.Overlay([restyled(own, colorbar=False) if own is scaled else own for own in elements], id=panel.id)
     hv.Store.renderers["matplotlib"].get_plot(panel, fig=sheet, axis=axes, **plain)
     axes.set(aspect="auto", box_aspect=1 if is_square(panel) else None, **limits)
-    letters = max(int(sheet.get_figwidth() * _MM_PER_INCH - 14) * 10 // 17, 10)  # of 1.7 mm, beside the y axis
+    widest = max(len(label.get_text()) for label in [*axes.get_yticklabels(), axes.title])
+    letters = max(int((sheet.get_figwidth() * _MM_PER_INCH - 8 - 1.3 * widest) / 1.7), 10)  # mm, beside the y axis
     axes.set_title(textwrap.fill(title_of(panel), letters), loc="left", fontweight="bold", fontsize=8)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         if options.get(f"log{name}"):
@@ -133,12 +134,12 @@ def _draw(panel: Any, sheet: Figure, axes: Any) -> None:
         bar = sheet.colorbar(axes.images[0], axes.inset_axes((1.03, 0, 0.04, 1)), label=scaled.vdims[0].pprint_label)
         bar.outline.set_linewidth(0)
         if bar.ax.get_yscale() == "log":
-            _plain_numbers(bar.ax.yaxis, *scaled.vdims[0].range)
+            _plain_numbers(bar.ax.yaxis, *scaled.vdims[0].range, whole=scaled.vdims[0].range[0] >= 1)
 
 
-def _plain_numbers(axis: Any, low: float, high: float) -> None:
+def _plain_numbers(axis: Any, low: float, high: float, whole: bool = False) -> None:
     """On a logarithmic axis: 0.1, 1 and 10, as on the page."""
-    axis.set_major_locator(ticker.FixedLocator(round_numbers(low, high)))
+    axis.set_major_locator(ticker.FixedLocator(round_numbers(low, high, whole)))
     axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     axis.set_minor_formatter(ticker.NullFormatter())
 
