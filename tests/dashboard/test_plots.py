@@ -11,17 +11,22 @@ from kinetrace_dashboard.report.document import report
 SAVED = Path(__file__).parents[1] / "saved"
 
 
+def opened_stages(dashboard):
+    titles = [title for title, *_ in dashboard._tabs.tabs]
+    assert all(dashboard.stage(title)[-1].objects for title in titles)
+    return titles
+
+
 @pytest.mark.parametrize("kind", ["fret", "tpm"])
 def test_every_plot_renders_by_itself_and_every_stage_opens(kind):
     result = kt.open_result(SAVED / f"format1-{kind}.nc")
     figures = [*(plots.figures_of(result, step) for step in result.children), plots.trace_figures(result, 0, "fit/K2")]
     for plot in (plot for own in figures for plot in own.values()):
-        assert hv.render(plot).renderers
+        assert hv.render(plot, backend="bokeh").renderers
         assert len(plots.numbers(plot))
     dashboard = Dashboard(result)
-    for title in dashboard._tabs.titles:
-        assert dashboard.stage(title)[1].objects
-    assert ("Beads" in dashboard._tabs.titles, "Blur" in dashboard._tabs.titles) == (kind == "tpm", kind == "fret")
+    titles = opened_stages(dashboard)
+    assert ("Beads" in titles, "Blur" in titles) == (kind == "tpm", kind == "fret")
     assert ("vbTPM" in report(result)) == (kind == "tpm")
     assert plots.as_image(plots.scheme(result), "png").startswith(b"\x89PNG")
 
@@ -30,7 +35,9 @@ def test_every_plot_renders_by_itself_and_every_stage_opens(kind):
 def test_degenerate_data_can_be_shown(signals):
     result = kt.estimate_rates(kt.fit(kt.from_arrays(signals), [1, 2]), 2)
     dashboard = Dashboard(result)
-    assert all(dashboard.stage(title)[1].objects for title in dashboard._tabs.titles)
+    assert "Rates" in opened_stages(dashboard)
+    for plot in (plots.trace_figure(result, 0, "fit/K2"), plots.state_histogram(result, 2), plots.rastergram(result)):
+        assert b"<svg" in plots.as_image(plot)
     assert b"<svg" in plots.as_image(plots.survival(result, 2))
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 import kinetrace as kt
 from kinetrace_dashboard.plots.adjusting import adjusted
 from kinetrace_dashboard.plots.contents import numbers
+from kinetrace_dashboard.plots.corrections import preparation_plots
 from kinetrace_dashboard.plots.groups import conditions_figures, subpopulations_figures
 from kinetrace_dashboard.plots.kinetics import blur_figures, rates_figures, scheme, survival
 from kinetrace_dashboard.plots.marks import Figures
@@ -80,7 +81,7 @@ def _traces_figures(result: xr.DataTree) -> Figures:
     figures = {"histogram": signal_histogram(result)}
     if result["traces"].attrs["kind"] == "force" and result["traces"]["used"].any():
         figures["autocorrelation"] = autocorrelation(kt.summary.autocorrelation(result))
-    return figures
+    return figures | preparation_plots(result)
 
 
 def _factorial_figures(result: xr.DataTree, trace: int | None = None) -> Figures:

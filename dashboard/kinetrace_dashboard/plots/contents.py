@@ -98,8 +98,9 @@ def colour_names(plot: Any) -> dict[str, str]:
     """For each colour in a plot, the name of what has it."""
     names: dict[str, str] = {}
     for element, pairs in _series(plot):
+        alike = len({colour for _, colour in pairs}) == 1
         for name, colour in () if isinstance(element, hv.Labels) else pairs:
-            own = element.label if len(pairs) == 1 and colour not in STATE_COLOURS else ""
+            own = element.label if alike and colour not in STATE_COLOURS else ""
             names.setdefault(colour, own or name.split(" · ")[-1] or "marks")
     return names
 

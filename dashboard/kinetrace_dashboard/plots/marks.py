@@ -143,6 +143,7 @@ def points(
     in_print = {
         "s": (_POINTS_PER_PIXEL * size) ** 2,
         "marker": MARKERS[marker],
+        "edgecolors": "face",
         "linewidth": _POINTS_PER_PIXEL * stroke,
     }
     make = _element(hv.Points, on_screen, in_print, label, color=_coloured(series), alpha=_opacity(series, alpha))
@@ -224,7 +225,8 @@ def stacked(*panels: hv.Overlay, side: hv.Overlay | None = None) -> hv.Layout:
     gaps = [cell for panel in panels[:-1] for cell in (panel, hv.Empty())]
     cells = list(panels) if side is None else [*gaps, panels[-1], side]
     layout = hv.Layout(cells).cols(1 if side is None else 2)
-    return with_options(layout, {"sizing_mode": "stretch_width"}, {"sublabel_format": "", "tight": True})
+    in_print = {"sublabel_format": "", "aspect_weight": 1, "hspace": 0.05, "vspace": 0.1, "fig_inches": (8, 4)}
+    return with_options(layout, {"sizing_mode": "stretch_width"}, in_print)
 
 
 def binned(draw: Callable[..., Any]) -> Callable[..., Any]:

@@ -67,7 +67,7 @@ def _panels(
     height: int | None,
 ) -> Figures:
     """With a `height`, they are to be stacked."""
-    view = kt.summary.trace_view(result, index, node, window, **{"raw": True} if raw else {})
+    view = kt.summary.trace_view(result, index, node, window, raw=raw)
     time, signal = dimension(view["time"]), dimension(view["signal"])
     low, high = view.attrs["signal_range"]
     limits = usual_limits(signal, view["bin"].values, view["histogram"].values.sum(1))

@@ -16,6 +16,12 @@ _PAPERS = {
     "of single-molecule force spectroscopy: characterizing kinetics under measurement uncertainty.",
     "tpm": "Lindén M, Johnson S, van de Meent JW, Phillips R, Wiggins CH (2013). vbTPM user guide and manual.",
 }
+_FACTORS = {  # each with the value at which it changes nothing
+    "leakage": ("leakage", 0),
+    "direct_excitation": ("direct excitation", 0),
+    "gamma": ("γ", 1),
+    "beta": ("β", 1),
+}
 
 
 def methods(result: xr.DataTree) -> tuple[str, list[str]]:
@@ -33,6 +39,9 @@ def methods(result: xr.DataTree) -> tuple[str, list[str]]:
     text = [f"Traces were analysed with kinetrace {result.attrs['kinetrace_version']}."]
     if "finding" in traces:
         text.append(f"After preparation the data in use were {traces['finding']}.")
+    factors = {name: traces.get(f"applied_{key}", none) for key, (name, none) in _FACTORS.items()}
+    if applied := [f"{name} {factors[name]:.3g}" for name, none in _FACTORS.values() if factors[name] != none]:
+        text.append(f"Intensities were corrected with these factors: {', '.join(applied)}.")
     if traces["kind"] == "tpm":
         text.append(f"Bead positions were modelled as diffusion about the anchor, in blocks of frames {cite('tpm')}.")
     if "fit" in steps:

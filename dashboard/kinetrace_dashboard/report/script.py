@@ -11,6 +11,7 @@ import xarray as xr
 
 import kinetrace as kt
 from kinetrace.naming import all_state_names
+from kinetrace.preparation import saved_settings
 from kinetrace.store import dataset_at
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.report.figures import Adjusted, adjusted_figures
@@ -46,8 +47,8 @@ def as_script(state: State) -> str:
         lines.append('result = kt.open_result("result.nc")["traces"].to_dataset()')
         if "uncleaned_signal" in dataset_at(result, "traces"):
             lines[-1] = 'result = kt.use_cleaned(kt.open_result("result.nc"), False)["traces"].to_dataset()'
-    if settings := state.settings_of("prepare"):
-        lines.append(_call(kt.prepare, settings))
+    if state.settings_of("prepare"):
+        lines.append(_call(kt.prepare, saved_settings(dataset_at(result, "traces"))))
     lines += _steps(result)
     if named := [f"result = name_states(result, {names!r})" for names in all_state_names(result).values()]:
         lines.insert(2, "from kinetrace.naming import name_states")
