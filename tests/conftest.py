@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,7 @@ from hypothesis import settings
 
 settings.register_profile("kinetrace", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("kinetrace")
+os.environ.setdefault("KINETRACE_PRECOMPILE", "0")  # or each server that a test starts could start a compiler
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -170,6 +170,16 @@ def test_a_refit_keeps_the_earlier_fit_to_compare_and_go_back_to(fitted):
         workspace.change(refits.swapped)
 
 
+@pytest.mark.parametrize("kind", ["fret", "force", "tpm"])
+def test_an_edit_of_unprepared_traces_changes_nothing_else(kind):
+    traces = kt.simulate(n_traces=3, frames=600, kind=kind, **({"donor_bleach_time": 10} if kind == "fret" else {}))
+    edit(workspace := Workspace(State.of(traces)), keep={0: False})
+    edited = workspace.state.traces
+    assert edited["keep"].values.tolist() == [False, True, True]
+    assert edited["signal"].values == pytest.approx(traces["signal"].values, nan_ok=True)
+    assert (edited["used"].values[600:] == traces["used"].values[600:]).all()
+
+
 def test_manual_choices_are_counted_and_cleared(fitted):
     workspace = Workspace(State.of(fitted))
     edit(workspace, keep={0: False, 1: False, 2: True}, crops={3: [5, 50]})

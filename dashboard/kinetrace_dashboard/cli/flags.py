@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+from kinetrace_dashboard.cli.console import tolerate_any_encoding
+
 
 class Numbers(click.ParamType):
     """A list such as 0.2,0.8; for whole numbers also a range such as 1-6."""
@@ -39,8 +41,9 @@ def options(*decorators: Callable) -> Callable:
 
 
 def run(name: str, arguments: dict[str, Any]) -> None:
+    tolerate_any_encoding()
     gc.disable()  # imports make no garbage, and looking for some takes a fifth of the start-up
-    commands = import_module(f"kinetrace_dashboard.cli.{'serving' if name == 'serve' else 'commands'}")
+    commands = import_module(f"kinetrace_dashboard.cli.{'serving' if name in ('serve', 'workspaces') else 'commands'}")
     if name == "serve":
         import_module("kinetrace_dashboard.server")
     gc.freeze()

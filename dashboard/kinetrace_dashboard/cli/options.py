@@ -7,7 +7,7 @@ import click
 from kinetrace_dashboard.cli.flags import COUNTS, NUMBERS, Numbers, flag, option, run, scheduler_flag
 from kinetrace_dashboard.cli.preparing_flags import preparing_flags
 from kinetrace_dashboard.cli.reading_flags import reading_flags
-from kinetrace_dashboard.cli.serving_flags import serve
+from kinetrace_dashboard.cli.serving_flags import serve, workspaces
 
 _as_json = flag("--json", "as_json", help="Print one JSON object.")
 _which_fit = option("--states", type=int, help="Which fit to show. By default, the one that later steps used.")
@@ -20,6 +20,7 @@ def main() -> None:
 
 
 main.add_command(serve)
+main.add_command(workspaces)
 
 
 @main.command()

@@ -18,6 +18,7 @@ from kinetrace_dashboard.workspace.state import AFTER_FIT, State, outdated
 
 # Traces that came unprepared, from a script, get no automatic step that nobody asked for.
 UNPREPARED: dict[str, Any] = {"bleaching": False, "dark": False, "wild": False, "min_frames": 1}
+UNPREPARED |= {"background": [0, 0], "subsample": 1}
 MANUAL = ("crops", "keep", "conditions")
 # Each with the one that it beats, when it is a file's own and the other is for all files.
 _CORRECTIONS = {"frame_time": None, "time_unit": "frame_time", "format": "columns", "columns": None}
@@ -107,7 +108,7 @@ def prepared(state: State, job: Job, changes: Mapping[str, Any]) -> State:
     """Prepared again with some settings changed. In the manual edits, None takes a trace's edit away."""
     if state.traces is None:
         raise kt.InputError("Load some traces first.")
-    before = state.settings_of("prepare") or UNPREPARED
+    before = state.settings_of("prepare") or UNPREPARED | ({} if state.kind == "intensity" else {"binding": False})
     settings = before | dict(changes)
     for name in set(MANUAL) & set(changes):
         edits = before.get(name, {}) | {str(index): value for index, value in changes[name].items()}
