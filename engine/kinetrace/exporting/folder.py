@@ -7,9 +7,11 @@ import xarray as xr
 
 from kinetrace import arguments
 from kinetrace.errors import InputError
+from kinetrace.exporting.ebfret import ebfret_smd
 from kinetrace.exporting.frames import dwell_table, frame_table
 from kinetrace.exporting.smd import published_smd
 from kinetrace.exporting.spreadsheets import as_csv, as_xlsx
+from kinetrace.exporting.tmaven import tmaven_smd
 from kinetrace.store import as_result, dataset_at
 from kinetrace.summary.findings import shown_states
 from kinetrace.summary.tables import tables
@@ -17,6 +19,8 @@ from kinetrace.summary.tables import tables
 
 def export(result: xr.DataTree | xr.Dataset, folder: str | os.PathLike[str], states: int | None = None) -> list[Path]:
     """Write the tables as CSV and as one xlsx, the idealized paths and dwells as CSV, and the traces as SMD.
+
+    The SMD comes in three dialects: as published in 2015, for ebFRET, and for tMAVEN.
 
     Args:
         states: which fit to write; by default the one that later steps used, or else the recommended one.
@@ -50,4 +54,9 @@ def exported(result: xr.DataTree | xr.Dataset, states: int | None = None) -> dic
             f"idealized{suffix}.csv": as_csv(paths[suffix]),
             f"dwells{suffix}.csv": as_csv(dwell_table(tree, node)),
         }
-    return files | {"traces.smd.json": published_smd(dataset_at(tree, "traces"), next(iter(paths.values()), None))}
+    traces, path = dataset_at(tree, "traces"), next(iter(paths.values()), None)
+    return files | {
+        "traces.smd.json": published_smd(traces, path),
+        "traces.ebfret.json": ebfret_smd(traces, path),
+        "traces.tmaven.hdf5": tmaven_smd(traces),
+    }

@@ -1,18 +1,36 @@
-"""The long tables: a row for each frame or dwell."""
+"""What is written for each frame or dwell."""
 
 import itertools
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from kinetrace.analysis.dwells import Dwells, path_of
 from kinetrace.inference.steps import ranges, steps_of
+from kinetrace.preparation import corrected_intensities
 from kinetrace.store import dataset_at
 from kinetrace.summary.trace import idealization
-from kinetrace.traces import offsets
+from kinetrace.traces import in_crop, offsets
 
 RECORDED = ("donor", "acceptor", "acceptor_direct", "x", "y")
+_SIGNAL_NAMES = {"fret": "fret", "intensity": "intensity"}
+
+
+def wanted_frames(traces: xr.Dataset) -> NDArray[np.bool_]:
+    """The frames in use, with those that subsampling passes over, which would read back as gaps."""
+    if traces.attrs.get("stride", 1) > 1:
+        return in_crop(traces) & (traces["masked"].values == 0)
+    return traces["used"].values.astype(bool)
+
+
+def analysed_channels(traces: xr.Dataset) -> dict[str, NDArray]:
+    """Donor and acceptor as corrected, for programs that work out the efficiency. Empty if a trace lacks them."""
+    if "donor" not in traces or not np.isfinite(traces["donor"].values[traces["used"].values.astype(bool)]).all():
+        return {}
+    corrected = corrected_intensities(traces)
+    return {name: corrected[name] for name in ("donor", "acceptor")}
 
 
 def frame_table(tree: xr.DataTree, node: str) -> pd.DataFrame:
@@ -58,4 +76,6 @@ def recorded_table(traces: xr.Dataset) -> pd.DataFrame:
     columns = {"molecule": row + 1, "condition": traces["condition"].values[row]}
     columns["time (s)"] = np.round(frame * traces["trace_frame_time"].values[row], 9)
     channels = {name: traces[name].values for name in RECORDED if name in traces}
-    return pd.DataFrame(columns | (channels or {"force": traces["signal"].values}))
+    return pd.DataFrame(
+        columns | (channels or {_SIGNAL_NAMES.get(traces.attrs["kind"], "force"): traces["signal"].values})
+    )

@@ -1,4 +1,4 @@
-"""Traces as a single-molecule dataset (SMD)."""
+"""Traces as a single-molecule dataset (SMD), in the form published in 2015."""
 
 import hashlib
 import itertools
@@ -9,16 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kinetrace.exporting.frames import RECORDED
-from kinetrace.traces import in_crop, offsets
+from kinetrace.exporting.frames import RECORDED, wanted_frames
+from kinetrace.traces import offsets
 
 
 def published_smd(traces: xr.Dataset, path: pd.DataFrame | None) -> bytes:
     """The single-molecule dataset format of 2015, as JSON."""
     kind, edges = traces.attrs["kind"], offsets(traces)
-    columns = {name: traces[name].values for name in RECORDED if name in traces} | {"used": traces["used"].values * 1}
-    if traces.attrs.get("stride", 1) > 1:  # frames that subsampling passes over would read back as gaps
-        columns["used"] = (in_crop(traces) & (traces["masked"].values == 0)) * 1
+    columns = {name: traces[name].values for name in RECORDED if name in traces} | {"used": wanted_frames(traces) * 1}
     if kind != "tpm":
         columns["fret" if kind == "fret" else "signal"] = traces["signal"].values
     if path is not None:
@@ -29,13 +27,13 @@ def published_smd(traces: xr.Dataset, path: pd.DataFrame | None) -> bytes:
     for i, (begin, end) in enumerate(itertools.pairwise(edges)):
         values = {name: _numbers(column[begin:end]) for name, column in columns.items()}
         attr = {name: field[i] for name, field in fields.items() if name != "frame_time" or field[i] != "_NaN_"}
-        data.append({"id": _identifier(values), "attr": attr, "index": list(range(end - begin)), "values": values})
+        data.append({"id": identifier(values), "attr": attr, "index": list(range(end - begin)), "values": values})
     types = {
         "index": "int",
         "values": {name: "double" if c.dtype.kind == "f" else "int" for name, c in columns.items()},
     }
     attr = {"kind": kind, "units": traces["signal"].attrs.get("units", "1")}
-    head = {"desc": "Traces exported by kinetrace", "id": _identifier([own["id"] for own in data])}
+    head = {"desc": "Traces exported by kinetrace", "id": identifier([own["id"] for own in data])}
     return json.dumps(head | {"attr": attr, "types": types, "data": data}, separators=(",", ":")).encode()
 
 
@@ -46,5 +44,5 @@ def _numbers(values: np.ndarray) -> list[Any]:
     return list(listed)
 
 
-def _identifier(content: Any) -> str:
+def identifier(content: Any) -> str:
     return hashlib.md5(json.dumps(content).encode(), usedforsecurity=False).hexdigest()
