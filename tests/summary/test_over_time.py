@@ -83,7 +83,7 @@ def test_histograms_made_again_from_the_path_are_the_stored_ones(stride):
     signal = np.split(simulated["signal"].values, np.cumsum(simulated["length"].values)[:-1])
     signal[0][100:130] = np.nan
     result = kt.fit(kt.prepare(kt.from_arrays(signal, 0.1, kind="force"), subsample=stride), 2)
-    node, found = dataset_at(result, "fit/K2"), densities.state_histogram(result, 2)
+    node, found = dataset_at(result, "fit/K2"), densities.state_histogram(result, 2, bins=100)
     assert (node["histogram"].values == found["frames"].values.T).all()
     assert (densities.transition_density(result, "fit/K2", 50).values == node["transition_density"].values).all()
     assert over_time.population_contour(result).sum("bin").median() == pytest.approx(1, abs=0.01)

@@ -139,13 +139,13 @@ def _limits(panel: Any, axis: str, given: Limits | None) -> tuple[float, float] 
 
 
 def _size(plot: Any, width: float | None, height: float | None) -> tuple[float, float] | None:
-    """A wider figure is also somewhat higher, unless its height is given."""
+    """A wider figure is also somewhat higher, unless its height is given. A narrower one is no lower: its text stays."""
     for own in (width, height):
         if own is not None and not _SIZES[0] <= own <= _SIZES[1]:
             raise InputError(f"A figure can measure {_SIZES[0]} to {_SIZES[1]} mm; got {own:g}.")
     usual = size_of(plot)
     width = width or (height and usual[0])
-    return (width, height or round(usual[1] * (width / usual[0]) ** 0.5)) if width else None
+    return (width, height or round(usual[1] * max(width / usual[0], 1) ** 0.5)) if width else None
 
 
 def _recoloured(element: Any, swaps: Mapping[str, str], colour_map: str | None) -> Any:

@@ -26,7 +26,7 @@ _NAMED = [hv.Dimension("series"), hv.Dimension("colour")]
 _BOUNDED = [*_NAMED, hv.Dimension("low"), hv.Dimension("high")]
 _POINTS_PER_PIXEL = 0.6  # print is seen from nearer than a screen
 _CELLS = {"interpolation": "none"}
-MARKERS = {"circle": "o", "triangle": "^", "square": "s", "x": "x"}
+MARKERS = {"circle": "o", "triangle": "^", "square": "s", "x": "X"}
 
 
 class Series(NamedTuple):
@@ -138,14 +138,8 @@ def areas(series: Iterable[Series], label: str = "", alpha: float = 0.45, outlin
 def points(
     series: Sequence[Series], label: str = "", size: float = 8, marker: str = "circle", alpha: float = 1
 ) -> Mark:
-    stroke = 2 * (marker == "x")
-    on_screen = {"size": size, "marker": marker, "line_width": stroke}
-    in_print = {
-        "s": (_POINTS_PER_PIXEL * size) ** 2,
-        "marker": MARKERS[marker],
-        "edgecolors": "face",
-        "linewidth": _POINTS_PER_PIXEL * stroke,
-    }
+    on_screen = {"size": size, "marker": marker, "line_width": 2 * (marker == "x")}
+    in_print = {"s": (_POINTS_PER_PIXEL * size) ** 2, "marker": MARKERS[marker], "linewidth": 0}
     make = _element(hv.Points, on_screen, in_print, label, color=_coloured(series), alpha=_opacity(series, alpha))
     return _rows(make, series, _BOUNDED)
 

@@ -71,8 +71,9 @@ def state_histogram(result: xr.DataTree, states: int, bins: int | None = None, s
     traces, node = traces_of(result), dataset_at(result, f"fit/K{states}")
     path, stored = node["path"].values, node["bin"].values
     edges = edges_of(np.append(stored, 2 * stored[-1] - stored[-2]) - (stored[1] - stored[0]) / 2, bins, span)
-    shown = visible(traces) & (path > 0)
-    counts = counted(traces["signal"].values[shown], edges, path[shown] - 1, states)
+    shown, counts = traces["used"].values & (path > 0), node["histogram"].values.T
+    if bins is not None or span is not None:
+        counts = counted(traces["signal"].values[shown], edges, path[shown] - 1, states)
     found = xr.Dataset(
         {"frames": variable(("state", "bin"), counts, "frames")},
         {"state": node["state"].values, "bin": centres_of(edges, traces)},
@@ -83,7 +84,7 @@ def state_histogram(result: xr.DataTree, states: int, bins: int | None = None, s
     width = np.hypot(np.hypot(node["noise"].values, node["level_spread"].values), node.attrs.get("wander", 0))[:, None]
     at, step = np.linspace(edges[0], edges[-1], _CURVE_POINTS), edges[1] - edges[0]
     below, above = (ndtr((at + side * step / 2 - level) / np.maximum(width, 1e-300)) for side in (-1, 1))
-    curve = variable(("state", "point"), shown.sum() * share * (above - below), "frames")
+    curve = variable(("state", "point"), np.count_nonzero(shown) * share * (above - below), "frames")
     return found.assign(curve=curve, at=xr.Variable("point", at, traces["signal"].attrs))
 
 

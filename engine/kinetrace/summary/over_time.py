@@ -87,7 +87,7 @@ def population_contour(
     traces = traces_of(result)
     clock, edges = _Clock.of(traces, visible(traces)), _signal_edges(traces, bins, span)
     column, time, width = clock.columns(_CONTOUR_COLUMNS, until)
-    inside, molecules = column < len(time), len(np.unique(clock.trace))
+    inside, molecules = column < len(time), 1 + int(np.count_nonzero(np.diff(clock.trace)))
     weights = clock.lasts[inside] / width / molecules
     shares = counted(traces["signal"].values[clock.frame[inside]], edges, column[inside], len(time), weights)
     attrs = {"long_name": "share of molecules", "units": "1", "molecules": molecules}
