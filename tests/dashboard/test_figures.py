@@ -187,6 +187,20 @@ def test_a_download_has_the_zoom_and_the_next_trace_refills_the_same_figures(res
     assert canvas.figures == figures and canvas.on_screen() is canvas.plot
 
 
+def test_limits_on_a_long_trace_show_every_frame_and_a_new_colour_keeps_the_zoom():
+    traces = kt.from_arrays([np.random.default_rng(0).normal(size=200_000)], 0.001, kind="force")
+    canvas = Canvas("trace")
+    canvas.show(plots.trace_figure(traces, 0, window=(5, 6)))
+    canvas.adjust({"xlim": [100, 101]})
+    times = plots.numbers(main_panel(canvas.plot)).query("series == 'signal'")["x: time (s)"]
+    assert times.between(99.9995, 101.0005).sum() == 1001
+    canvas.figure.x_range.update(start=100.2, end=100.4)
+    canvas.adjust({"colours": {"signal": "#123456"}})
+    assert limits_of(main_panel(canvas.on_screen()), "x") == (100.2, 100.4)
+    canvas.reset()
+    assert (canvas.figure.x_range.start, canvas.figure.x_range.end) == (0, 200)
+
+
 def test_settings_are_shared_undone_and_made_again_by_the_script(result, tmp_path, monkeypatch):
     workspace = Workspace(State.of(result))
     mine, yours = (Canvas("histogram", session=Session(Access(workspace)), step="fit") for _ in range(2))

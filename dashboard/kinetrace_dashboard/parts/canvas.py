@@ -88,8 +88,11 @@ class Canvas:
         """Draw it again if its settings have changed, here or on another page."""
         if self._plain is not None and (choices := self._choices()) != self._seen:
             self._seen = choices
-            if settings_for(self._plain, self.key, choices) != self._settings:
-                self._draw()
+            if (settings := settings_for(self._plain, self.key, choices)) != self._settings:
+                moved = any(settings.get(name) != self._settings.get(name) for name in ("xlim", "ylim", "bins"))
+                if moved and hasattr(self._plain, "windowed"):
+                    self._plain = self._plain.windowed(None)
+                self._draw(keep_view=not moved)
 
     def close(self) -> None:
         if self._session is not None and self.follow in self._session.views:
@@ -104,7 +107,10 @@ class Canvas:
     def _draw(self, keep_view: bool = False) -> None:
         self._seen = self._choices()
         self._settings = settings_for(self._plain, self.key, self._seen)
-        self.plot = plots.adjusted(self._plain, **self._settings) if self._settings else self._plain
+        settings = self._settings
+        if keep_view and hasattr(self._plain, "windowed") and self._drawing and any(self._drawing.zoom()):
+            settings = settings | {"xlim": None}  # it was drawn for the times that it is zoomed to
+        self.plot = plots.adjusted(self._plain, **settings) if self._settings else self._plain
         self._caption.legend = legend_of(self.plot)
         if self._drawing is not None and self._drawing.suits(self.plot):
             self._drawing.refill(self.plot, not keep_view)

@@ -52,6 +52,8 @@ def adjusted(
     """
     if bins is not None:
         plot = _rebinned(plot, bins, xlim)
+    if xlim is not None and hasattr(plot, "windowed"):  # a long trace is thinned to suit the times in view
+        plot = plot.windowed(_limits(main_panel(plot), "x", xlim))
     if colour_map not in (None, *COLOUR_MAPS):
         raise InputError(f"The colour map must be one of {', '.join(COLOUR_MAPS)}; got {colour_map!r}.")
     palette, main, first = palette_of(plot), main_panel(plot), panels_of(plot)[0]
@@ -139,7 +141,7 @@ def _limits(panel: Any, axis: str, given: Limits | None) -> tuple[float, float] 
 
 
 def _size(plot: Any, width: float | None, height: float | None) -> tuple[float, float] | None:
-    """A wider figure is also somewhat higher, unless its height is given. A narrower one is no lower: its text stays."""
+    """A wider figure is also somewhat higher, unless its height is given. A narrower one is no lower."""
     for own in (width, height):
         if own is not None and not _SIZES[0] <= own <= _SIZES[1]:
             raise InputError(f"A figure can measure {_SIZES[0]} to {_SIZES[1]} mm; got {own:g}.")

@@ -70,12 +70,13 @@ def save(plot: Any, path: str | os.PathLike[str]) -> None:
 
 
 def size_of(plot: Any) -> tuple[float, float]:
-    """Width and height in print, in millimetres. Unless set, a plot along time takes two columns and others one."""
+    """Width and height in print, in millimetres. Unless set, a trace takes two columns and others one."""
     panel = main_panel(plot)
     if isinstance(inches := options_of(panel, backend="matplotlib").get("fig_inches"), tuple):
         return inches[0] * _MM_PER_INCH, inches[1] * _MM_PER_INCH
-    wide = axes_of(panel)[0].name == "time" and (isinstance(plot, hv.Layout) or not title_of(panel))
-    return TWO_COLUMNS if wide else ONE_COLUMN, round(_MM_PER_PIXEL * sum(_heights(plot)))
+    if axes_of(panel)[0].name != "time" or (title_of(panel) and not isinstance(plot, hv.Layout)):
+        return ONE_COLUMN, round(_MM_PER_PIXEL * sum(_heights(plot)))
+    return TWO_COLUMNS, 25.0 * (1 + len(grid_of(plot)))  # whatever height the screen gave it
 
 
 def inches(width: float, height: float) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """Plots of one trace."""
 
+from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -33,6 +34,7 @@ def trace_figure(
     side = panels.pop("histogram")
     layout = marks.stacked(*panels.values(), side=side)
     layout.source = {"index": int(index), "node": node, "raw": raw, "moved": moved}
+    layout.windowed = partial(trace_figure, result, index, node, raw=raw, moved=moved, height=height)
     return layout
 
 
