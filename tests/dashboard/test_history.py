@@ -170,7 +170,7 @@ def test_a_refit_keeps_the_earlier_fit_to_compare_and_go_back_to(fitted):
         workspace.change(refits.swapped)
 
 
-@pytest.mark.parametrize("kind", ["fret", "force", "tpm"])
+@pytest.mark.parametrize("kind", ["fret", "force"])  # beads are always centred and filtered
 def test_an_edit_of_unprepared_traces_changes_nothing_else(kind):
     traces = kt.simulate(n_traces=3, frames=600, kind=kind, **({"donor_bleach_time": 10} if kind == "fret" else {}))
     edit(workspace := Workspace(State.of(traces)), keep={0: False})
