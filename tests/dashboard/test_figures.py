@@ -201,6 +201,15 @@ def test_limits_on_a_long_trace_show_every_frame_and_a_new_colour_keeps_the_zoom
     assert (canvas.figure.x_range.start, canvas.figure.x_range.end) == (0, 200)
 
 
+def test_the_time_figures_count_afresh_up_to_the_end_of_their_axis(result):
+    figures = plots.time_figures(result, 2, (2, 1))
+    assert title_of(figures["synchronised"]).startswith("Aligned on closed→open")
+    assert [label for label, *_ in legend_of(figures["rastergram"])] == ["open", "closed"]
+    image = elements_of(plots.adjusted(figures["contour"], xlim=(0, 1), bins=10))[0]
+    assert image.data.shape == (10, round(1 / result["traces"].attrs["frame_time"]))
+    assert b"#123456" in plots.as_image(plots.adjusted(figures["rastergram"], colours={"state 2": "#123456"}))
+
+
 def test_settings_are_shared_undone_and_made_again_by_the_script(result, tmp_path, monkeypatch):
     workspace = Workspace(State.of(result))
     mine, yours = (Canvas("histogram", session=Session(Access(workspace)), step="fit") for _ in range(2))

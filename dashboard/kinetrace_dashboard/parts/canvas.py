@@ -108,8 +108,8 @@ class Canvas:
         self._seen = self._choices()
         self._settings = settings_for(self._plain, self.key, self._seen)
         settings = self._settings
-        if keep_view and hasattr(self._plain, "windowed") and self._drawing and any(self._drawing.zoom()):
-            settings = settings | {"xlim": None}  # it was drawn for the times that it is zoomed to
+        if keep_view and self._equip and self._drawing and any(self._drawing.zoom()):
+            settings = settings | {"xlim": None}  # a trace is drawn for the times that it is zoomed to
         self.plot = plots.adjusted(self._plain, **settings) if self._settings else self._plain
         self._caption.legend = legend_of(self.plot)
         if self._drawing is not None and self._drawing.suits(self.plot):

@@ -52,7 +52,7 @@ def adjusted(
     """
     if bins is not None:
         plot = _rebinned(plot, bins, xlim)
-    if xlim is not None and hasattr(plot, "windowed"):  # a long trace is thinned to suit the times in view
+    if xlim is not None and hasattr(plot, "windowed"):  # what is long in time is thinned to suit the times in view
         plot = plot.windowed(_limits(main_panel(plot), "x", xlim))
     if colour_map not in (None, *COLOUR_MAPS):
         raise InputError(f"The colour map must be one of {', '.join(COLOUR_MAPS)}; got {colour_map!r}.")

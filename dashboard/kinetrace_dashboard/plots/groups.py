@@ -43,7 +43,10 @@ def _condition_axis(node: xr.Dataset) -> tuple[NDArray, Axis, dict]:
 
 
 def _estimates(title: str, x: Axis, y: Axis, series: Sequence[Series], **options: Any) -> hv.Overlay:
-    """Points with 95 % intervals, joined within each series."""
+    """Points with 95 % intervals, joined within each series. At named places they stand side by side."""
+    if "xticks" in options:
+        shifts = min(0.05, 0.4 / max(len(series), 1)) * (np.arange(len(series)) - (len(series) - 1) / 2)
+        series = [own._replace(x=np.add(own.x, shift)) for own, shift in zip(series, shifts, strict=True)]
     named = [marks.lines([own], own.name, width=1.5) for own in series]
     shapes = marks.intervals(series), marks.points(series, size=7), *named
     return figure(title, x, y, *shapes, legend_position="right", **{"padding": 0.08} | options)

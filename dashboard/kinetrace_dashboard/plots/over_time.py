@@ -20,7 +20,9 @@ def population_contour(
 ) -> hv.Overlay:
     """The signal's histogram at each time, as a share of all the molecules."""
     shares = over_time.population_contour(result, bins, until=until)
-    return _density(f"Population contour, {plural(shares.attrs['molecules'], 'molecule')}", shares)
+    plot = _density(f"Population contour, {plural(shares.attrs['molecules'], 'molecule')}", shares)
+    plot.windowed = lambda window: population_contour(result, window[1] if window else until, bins)
+    return plot
 
 
 def rastergram(result: xr.DataTree, states: int | None = None, until: float | None = None) -> hv.Overlay:
@@ -32,7 +34,9 @@ def rastergram(result: xr.DataTree, states: int | None = None, until: float | No
         found["time"], np.arange(1, rows + 1), found.values.T, States(result, found.attrs["states"])
     )
     ticks = {"yticks": list(range(1, rows + 1))} if rows < 8 else {}
-    return figure(title, dimension(found["time"]), "molecule, by first event", image, padding=0, **ticks)
+    plot = figure(title, dimension(found["time"]), "molecule, by first event", image, padding=0, **ticks)
+    plot.windowed = lambda window: rastergram(result, states, window[1] if window else until)
+    return plot
 
 
 @binned
