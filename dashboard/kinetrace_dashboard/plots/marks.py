@@ -32,7 +32,7 @@ MARKERS = {"circle": "o", "triangle": "^", "square": "s", "x": "X"}
 class Series(NamedTuple):
     x: ArrayLike
     y: ArrayLike
-    name: str
+    name: Any  # text; points may have one each
     colour: str
     low: ArrayLike = np.nan  # of y: the base of an area, or the ends of an interval
     high: ArrayLike = np.nan

@@ -135,7 +135,8 @@ def _draw(panel: Any, sheet: Figure, axes: Any) -> None:
         bar = sheet.colorbar(axes.images[0], axes.inset_axes((1.03, 0, 0.04, 1)), label=scaled.vdims[0].pprint_label)
         bar.outline.set_linewidth(0)
         if bar.ax.get_yscale() == "log":
-            _plain_numbers(bar.ax.yaxis, *scaled.vdims[0].range, whole=scaled.vdims[0].range[0] >= 1)
+            low, high = scaled.vdims[0].range
+            _plain_numbers(bar.ax.yaxis, low, high, whole=low >= 1)
 
 
 def _plain_numbers(axis: Any, low: float, high: float, whole: bool = False) -> None:
