@@ -6,11 +6,12 @@ soon they leave, and at which low efficiency, if any, they arrive and never leav
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetrace.kernels.changepoints import absorption
+from kinetrace.kernels.changepoints import GRID, absorption, likeliest_stop
 from kinetrace.preparation.findings import Report
 from kinetrace.preparation.steps import noise_of
 
@@ -109,19 +110,20 @@ def find_bleaching(
     # Leakage differs over the field of view, and the learned levels stop short of the highest, where molecules live.
     ceiling = level + 4 * np.sqrt(np.average((LEVELS - level) ** 2, weights=model.bleached))
     varies = doubts is not None and seen and counts.live[ceiling > LEVELS].sum() < 0.25 * counts.dead.sum()
+    table, near, vague = _table(model, watched), beside | at_level, cache(partial(_blurred, model, level))
     for i, one in enumerate(series):
         report(0.7 + 0.3 * i / len(series), "Finding acceptor bleaching")
         if len(one.values) == 0:
             continue
         if doubts is not None and doubts[i] >= _SURE:
-            one = _aligned(one, model, level, doubts[i])
-        visits, chances = _expect(one, model, watched)
-        if chances[0, -1] > 0.01 and visits.exits[beside | at_level].sum() > 0.3:
+            one = _aligned(one, vague(round(doubts[i], 2)), model.hazard, level)
+        exits, chances = _expect(one, table, model.hazard)
+        if chances[0, -1] > 0.01 and exits[near].sum() > 0.3:
             # Each molecule's levels differ a little from the population's; its completed visits show where they are.
-            own = visits.exits + 10 * model.entry
-            chances = _expect(one, replace(model, entry=own / own.sum()), watched)[1]
-        stop = _likeliest_stop(chances[0])
-        off = chances.sum(axis=0) > 0.5 if blinking else np.zeros(len(one.values), bool)
+            own = exits + 10 * model.entry
+            chances = _expect(one, _table(replace(model, entry=own / own.sum()), watched), model.hazard)[1]
+        stop = likeliest_stop(chances[0])
+        off = chances[0] + chances[1] > 0.5 if blinking else np.zeros(len(one.values), bool)
         while stop > 0 and (off[stop - 1] or off[max(stop - 8, 0) : stop].sum() > 5) and chances[0, stop - 1] < 0.5:
             stop -= 1  # a blink that runs into the bleaching is part of it
         if varies:
@@ -131,25 +133,36 @@ def find_bleaching(
     return Verdict(stops, blinks, level if seen else None, bool(seen and not blinking and share > 0.01), doubted)
 
 
-def _aligned(one: _Series, model: _Model, level: float, doubt: float) -> _Series:
-    """A series with an unknown offset, moved to where the others lie as far as its own bleaching shows the offset."""
-    # Nothing lies below a donor alone, so an end that does shows at least that much of the offset.
-    lift = max(level - one.values[-10:].mean() - 2 * one.noise / np.sqrt(min(len(one.values), 10)), 0.0)
-    blur, moved = _bell(LEVELS[:, None], doubt), replace(one, values=one.values + lift)
+def _blurred(model: _Model, level: float, doubt: float) -> NDArray:
+    """The table of the model for a series with an unknown offset of this standard deviation."""
+    blur = _bell(LEVELS[:, None], doubt)
     entry = model.entry @ blur
     leave = (model.entry * model.leave) @ blur / np.maximum(entry, 1e-12)
     bleached = np.where(level + 4 * doubt > LEVELS, model.bleached @ blur, 0.0)
-    vague = replace(model, entry=entry, leave=leave, first=model.first @ blur, bleached=bleached / bleached.sum())
-    dead = _expect(moved, vague, np.zeros(len(LEVELS)))[1][0] > 0.5
+    return _table(
+        replace(model, entry=entry, leave=leave, first=model.first @ blur, bleached=bleached / bleached.sum())
+    )
+
+
+def _aligned(one: _Series, blurred: NDArray, hazard: float, level: float) -> _Series:
+    """A series with an unknown offset, moved to where the others lie as far as its own bleaching shows the offset."""
+    # Nothing lies below a donor alone, so an end that does shows at least that much of the offset.
+    lift = max(level - _mean(one.values[-10:]) - 2 * one.noise / min(len(one.values), 10) ** 0.5, 0.0)
+    dead = _expect(_Series(one.values + lift, one.noise, one.bin), blurred, hazard)[1][0] > 0.5
     if dead.sum() < 3:
         return one
     # The offset is whole where the donor is alone, and shrinks with the donor's share of the light.
-    own = min(one.values[dead].mean(), 0.7)
-    return replace(one, values=1 - (1 - one.values) * (1 - level) / (1 - own))
+    own = min(_mean(one.values[dead]), 0.7)
+    return _Series(1 - (1 - one.values) * ((1 - level) / (1 - own)), one.noise, one.bin)
+
+
+def _mean(values: NDArray) -> float:
+    """On a few values, `np.mean` spends most of its time on other things."""
+    return float(np.add.reduce(values)) / len(values)
 
 
 def _binned(values: NDArray) -> _Series:
-    values = np.clip(values, -1.0, 2.0)
+    values = np.minimum(np.maximum(values, -1.0), 2.0)
     size = max(1, -(-len(values) // _LONGEST))
     if size > 1:
         edges = np.arange(0, len(values), size)
@@ -236,18 +249,9 @@ def _maximise(counts: _Counts, allowed: NDArray) -> _Model:
     return _Model(entry, np.minimum(leave, 0.9), first, bleached, hazard, lone)
 
 
-def _likeliest_stop(bleached: NDArray) -> int:
-    """From the chance that each frame is bleached: the median time, moved if more chance lies within 3 frames."""
-    median = int(np.searchsorted(np.maximum.accumulate(bleached), 0.5))
-    by_then = np.concatenate([np.zeros(4), bleached, np.ones(4)])
-    caught = by_then[7:] - by_then[:-7]
-    best = np.flatnonzero(caught >= caught.max() - 0.03)
-    return int(best[np.argmin(np.abs(best - median))]) if caught.max() > 0.3 else median
-
-
 def _last_large_fall(values: NDArray, stop: int, ceiling: float) -> int:
     """An earlier stop, if the molecule fell below the `ceiling` of donors alone and has only drifted since."""
-    if stop < 20 or min(values[:stop][-10:].mean(), values[:stop][-50:].mean()) > ceiling + 0.07:
+    if stop < 20 or min(_mean(values[:stop][-10:]), _mean(values[:stop][-50:])) > ceiling + 0.07:
         return stop
     fall = int(np.argmax(np.cumsum(ceiling + 0.07 - values[:stop][::-1])[::-1]))
     if fall == 0 or stop - fall < 10:
@@ -258,33 +262,35 @@ def _last_large_fall(values: NDArray, stop: int, ceiling: float) -> int:
 
 
 def _expect_all(sample: list[_Series], model: _Model) -> _Counts:
-    table = _table(model, np.zeros(len(LEVELS)))
+    table = _table(model)
     passes = [_run(one, table, model.hazard)[:2] for one in sample]
     for sums, _ in passes:
         # Only a fall that is seen says where bleaching lands. A trace that was always low says nothing.
         live, dead = sums[2], sums[4]
         if live.sum() < 2 or live @ LEVELS / live.sum() < dead @ LEVELS / (dead.sum() + 1e-12) + 0.06:
             sums[3] = 0
-    return _counts(np.sum([sums for sums, _ in passes], axis=0), sum(value for _, value in passes), len(sample))
+    entries, exits, live, events, dead, first = np.sum([sums for sums, _ in passes], axis=0)[:6]
+    return _Counts(entries, exits, live, events, dead, first, sum(value for _, value in passes), len(sample))
 
 
-def _expect(one: _Series, model: _Model, watched: NDArray) -> tuple[_Counts, NDArray]:
-    sums, log_likelihood, chances = _run(one, _table(model, watched), model.hazard)
-    return _counts(sums, log_likelihood, 1), chances
+def _expect(one: _Series, table: NDArray, hazard: float) -> tuple[NDArray, NDArray]:
+    """The expected exits from each level, and for each frame the chances of being bleached and at a watched level."""
+    sums, _, chances = _run(one, table, hazard)
+    return sums[1], chances
 
 
-def _counts(sums: NDArray, log_likelihood: float, traces: int) -> _Counts:
-    return _Counts(sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], log_likelihood, traces)
-
-
-def _table(model: _Model, watched: NDArray) -> NDArray:
-    lone = max(0.02, model.hazard, model.lone) if model.hazard else 0.0
-    first = [(1 - lone) * model.first, lone * model.bleached]
-    return np.array([LEVELS, model.entry, model.leave, model.bleached, *first, watched])
+def _table(model: _Model, watched: NDArray | float = 0.0) -> NDArray:
+    """The model as the kernel takes it. The levels that fill its grid are never entered."""
+    lone, table = max(0.02, model.hazard, model.lone) if model.hazard else 0.0, np.zeros((7, GRID))
+    rows = (LEVELS, model.entry, model.leave, model.bleached, (1 - lone) * model.first, lone * model.bleached, watched)
+    table[0] = 10.0
+    for row, values in zip(table, rows, strict=True):
+        row[: len(LEVELS)] = values
+    return table
 
 
 def _run(one: _Series, table: NDArray, hazard: float) -> tuple[NDArray, float, NDArray]:
-    count, size = len(one.values), len(LEVELS)
-    sums, chances = np.zeros((8, size)), np.zeros((2, count))
-    log_likelihood = absorption(one.values, one.noise, table, float(hazard), np.empty((count, 3, size)), sums, chances)
-    return sums, log_likelihood, chances
+    count = len(one.values)
+    sums, chances = np.zeros((8, GRID)), np.zeros((2, count))
+    log_likelihood = absorption(one.values, one.noise, table, float(hazard), np.empty((count, 3, GRID)), sums, chances)
+    return sums[:, : len(LEVELS)], log_likelihood, chances

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from kinetrace.kernels.shining import lit_span
 from kinetrace.notes import Note
 from kinetrace.preparation import light as lights
 from kinetrace.preparation.acceptor import Verdict, find_bleaching
@@ -41,8 +42,9 @@ class Spot:
 
     def live(self) -> NDArray:
         """The frames of the crop that have a measurement and are not dark."""
-        good = np.isfinite(self.signal if self.light is None else self.total) & ~self.dark
-        return self.start + np.flatnonzero(good[self.start : self.stop])
+        crop = slice(self.start, self.stop)
+        good = np.isfinite((self.signal if self.light is None else self.total)[crop]) & ~self.dark[crop]
+        return self.start + good.nonzero()[0]
 
     def end_at(self, stop: int, reason: str) -> None:
         if stop <= self.start < self.stop:
@@ -135,7 +137,7 @@ def follow_donor(trace: Spot, floor: NDArray, typical: float, scaled: bool) -> N
     trace.dark[frames[dark]] = True
     _crop_to_light(trace, frames, dark, "no light")
     live = trace.live()
-    for resumed in np.flatnonzero(np.diff(live) > 20)[-20:] + 1:
+    for resumed in (live[1:] - live[:-1] > 20).nonzero()[0][-20:] + 1:
         # If the donor itself never returns from a long darkness, later light is the acceptor under another laser.
         before, after = (
             np.sum(trace.channels.donor[part] - floor[0]) / max(np.sum(trace.total[part] - floor.sum()), 1e-100)
@@ -148,10 +150,10 @@ def follow_donor(trace: Spot, floor: NDArray, typical: float, scaled: bool) -> N
 
 
 def _crop_to_light(trace: Spot, frames: NDArray, dark: NDArray, reason: str) -> None:
-    inside = (frames >= trace.start) & (frames < trace.stop)
+    inside = slice(*frames.searchsorted((trace.start, trace.stop)))
     frames, dark = frames[inside], dark[inside]
     if dark.any():
-        first, last = lights.lit_span(dark)
+        first, last = lit_span(dark)
         if last < len(frames):
             trace.end_at(int(frames[last]) if last else 0, reason)
         if first:
@@ -237,12 +239,12 @@ def _steady_efficiency(trace: Spot, live: NDArray, floor: NDArray) -> NDArray:
     if trace.light is None or len(live) == 0:
         return trace.signal[live]
     frames = trace.light.frames
-    smooth = running_mean(trace.total[frames], 50, trace.light.steps)[np.searchsorted(frames, live)] - floor.sum()
+    smooth = running_mean(trace.total[frames], 50, trace.light.steps)[frames.searchsorted(live)] - floor.sum()
     smooth = np.maximum(smooth, max(0.2 * ranked(smooth, 0.5), 1e-100))
     gain = (trace.channels.acceptor[live] - floor[1]) / smooth
     loss = 1 - (trace.channels.donor[live] - floor[0]) / smooth
     # The mix of the two estimates with the least noise, from var(a − b) = var(a) + var(b) − 2 cov(a, b).
-    a, b, apart = (noise_of(values.clip(-10, 10)) ** 2 for values in (gain, loss, gain - loss))
+    a, b, apart = (noise_of(own) ** 2 for own in np.array([gain, loss, gain - loss]).clip(-10, 10))
     weight = min(max(0.5 + (b - a) / (2 * apart), 0.5), 1.0) if apart > 1e-12 else 1.0
     return weight * gain + (1 - weight) * loss
 

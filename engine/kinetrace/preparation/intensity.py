@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from kinetrace.kernels.shining import lit_span
 from kinetrace.notes import Note, proposing
 from kinetrace.preparation import background
 from kinetrace.preparation import light as lights
@@ -95,7 +96,7 @@ def _follow_dyes(found: Findings, parts: list[slice], measured: list[lights.Ligh
         lit[span][light.frames[~dark]] = True
         if s.dark:
             found.masked[span][light.frames[dark]] = DARK
-        first, last = lights.lit_span(dark)
+        first, last = lit_span(dark)
         if not s.bleaching or not dark.any():
             continue
         if last == 0 and "no light" in s.include:

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from kinetrace.kernels.shining import DARK_SHARE
 from kinetrace.preparation import factors
 from kinetrace.preparation.corrections import NEUTRAL, Channels, filled, subtracted, with_factors
 from kinetrace.preparation.doubles import two_molecules
 from kinetrace.preparation.factors import Estimate
 from kinetrace.preparation.findings import movies
-from kinetrace.preparation.light import DARK_SHARE
 from kinetrace.preparation.lives import Lives, Scene
 from kinetrace.preparation.settings import Settings
 from kinetrace.preparation.stairs import Stairs

@@ -16,9 +16,9 @@ def common_steps(lights: Sequence[Light | None], floor: float) -> list[tuple[int
     edges = []
     for light in lights:
         if light is not None:
-            large = np.abs(np.diff(light.steps.levels)) > 0.2 * brightness(light.steps, floor)
+            large = np.abs(light.steps.levels[1:] - light.steps.levels[:-1]) > 0.2 * brightness(light.steps, floor)
             frames = light.frames[light.steps.edges[1:-1][large]]
-            edges.append(frames[np.diff(frames, prepend=-10) > 2 * _JITTER])
+            edges.append(frames if len(frames) < 2 else frames[np.diff(frames, prepend=-10) > 2 * _JITTER])
     if len(edges) < 8:
         return []
     frames, found = np.sort(np.concatenate(edges)), []

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from kinetrace.kernels.shining import DARK_SHARE, count_falls, dark_frames, usual_height
 from kinetrace.preparation.steps import Plateaus, noise_of, plateaus, weighted_median
-
-DARK_SHARE = 0.25  # of the trace's brightness; states that differ in brightness rarely differ fourfold
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Light:
 
 def measure(intensity: NDArray, floor: float | None = 0.0) -> Light | None:
     """The staircase of an intensity, or None if it was never measured. Its `floor` may be unknown."""
-    frames = np.flatnonzero(np.isfinite(intensity))
+    frames = np.isfinite(intensity).nonzero()[0]
     if len(frames) == 0:
         return None
     values = intensity[frames]
@@ -44,14 +43,7 @@ def measure(intensity: NDArray, floor: float | None = 0.0) -> Light | None:
 
 def brightness(steps: Plateaus, floor: float) -> float:
     """The usual height above the floor while the dye is on, however much of the trace is dark."""
-    height, lengths = np.maximum(steps.levels - floor, 0), steps.lengths
-    if len(height) == 1:
-        return float(height[0])
-    lasting = lengths >= 5
-    if not lasting.any() or height[lasting].max() == 0:
-        return weighted_median(height, lengths * height)
-    # A brief flash counts for no more than the brightest lasting plateau.
-    return weighted_median(height, lengths * np.minimum(height / height[lasting].max(), 1) ** 2)
+    return usual_height(steps.levels, steps.edges, float(floor))
 
 
 def typical_brightness(lights: Sequence[Light | None], floor: float, only_lit: bool = False) -> float:
@@ -65,42 +57,15 @@ def typical_brightness(lights: Sequence[Light | None], floor: float, only_lit: b
 
 def darkness(light: Light, floor: float, typical: float) -> NDArray[np.bool_]:
     """For each measured frame, whether the dye is off."""
-    steps = light.steps
-    height, error = steps.levels - floor, light.noise / np.sqrt(steps.lengths)
-    own = brightness(steps, floor)
-    if own <= DARK_SHARE * typical and own <= light.noise:
-        return steps.per_frame((height <= 0.5 * typical) | (height < 4 * error))  # an empty spot, or nearly
-    own = min(own, 2 * typical) if height[steps.lengths.argmax()] > DARK_SHARE * typical else own
-    # The error bar helps a short plateau only if it could be wholly dark and is clearly not at full brightness.
-    dim = (height < DARK_SHARE * own) | ((height < 0.4 * own) & (height < 2 * error))
-    # A blink of one frame is too brief to earn two steps.
-    around = steps.per_frame(np.where(steps.lengths < 3, own, height))
-    alone = light.values - floor < np.minimum(DARK_SHARE * own, around - 4 * light.noise)
-    return steps.per_frame(dim & (own - height > 3 * error)) | alone
-
-
-def lit_span(dark: NDArray) -> tuple[int, int]:
-    """From the first light to the bleaching. Light that returns only briefly after a long darkness does not count."""
-    if dark.all():
-        return 0, 0
-    edges = np.flatnonzero(np.diff(~dark, prepend=False, append=False))
-    start = int(edges[::2][np.argmax(edges[1::2] - edges[::2] >= 5)])  # the first light that is more than a flash
-    stop = start + 1 + int(np.argmax(np.cumsum(np.where(dark[start:], -0.5, 1.0))))
-    return (start if dark[:start].sum() > 5 else int(edges[0])), stop
+    dark = np.empty(len(light.values), bool)
+    dark_frames(light.values, light.steps.levels, light.steps.edges, light.noise, float(floor), typical, dark)
+    return dark
 
 
 def lasting_falls(light: Light, floor: float, dark: NDArray, start: int, ignore: int) -> int:
     """How often the intensity falls for good by a fair share of one dye, after `start` and not at frame `ignore`."""
-    steps = light.steps
-    off = np.logical_and.reduceat(dark, steps.edges[:-1])
-    if off.all():
-        return 0
-    lasting = ~off & (steps.lengths >= 5) & (light.frames[steps.edges[1:] - 1] > start + 2)
-    height, begins = steps.levels[lasting] - floor, light.frames[steps.edges[:-1][lasting]]
-    lowest_before = np.minimum.accumulate(height)[:-1]
-    highest_after = np.maximum.accumulate(height[::-1])[::-1][1:]
-    falls = lowest_before - highest_after > np.maximum(0.5 * height[-1:], light.noise)
-    return int(np.sum(falls & (np.abs(begins[1:] - ignore) > 3))) + int(off[-1])
+    levels, work = light.steps.levels, np.empty((3, len(light.steps.levels)))
+    return count_falls(levels, light.steps.edges, light.frames, dark, light.noise, float(floor), start, ignore, work)
 
 
 def background_left(lights: Sequence[Light | None], channels: Sequence[Sequence[NDArray]]) -> NDArray | None:

@@ -36,12 +36,13 @@ def figures(kind: str, signal: NDArray, channels: Channels, good: NDArray) -> tu
                 float(values.mean()),
             )
         donor, acceptor, direct = channels.donor[paired], channels.acceptor[paired], channels.direct[paired]
-        total, excited = donor + acceptor, np.isfinite(direct)
-        light, mean = total[excited].sum(), acceptor.sum() / total.sum()
-        donor, acceptor = donor - donor.mean(), acceptor - acceptor.mean()
-        correlation = np.sum(donor * acceptor) / np.sqrt(np.sum(donor**2)) / np.sqrt(np.sum(acceptor**2))
-        stoichiometry = light / (light + direct[excited].sum())
-        return total.mean() / noise_of(total), np.clip(correlation, -1, 1), stoichiometry, mean
+        total, excited, count = donor + acceptor, np.isfinite(direct), len(donor)
+        light, transferred, stoichiometry = total.sum(), acceptor.sum(), np.nan
+        if excited.any():
+            stoichiometry = total[excited].sum() / (total[excited] + direct[excited]).sum()
+        donor, acceptor = donor - donor.sum() / count, acceptor - transferred / count
+        correlation = donor @ acceptor / np.sqrt(donor @ donor) / np.sqrt(acceptor @ acceptor)
+        return light / count / noise_of(total), correlation.clip(-1, 1), stoichiometry, transferred / light
 
 
 def figures_of_junk(channels: Channels) -> tuple[float, ...]:

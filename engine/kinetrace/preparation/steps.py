@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetrace.kernels.changepoints import best_steps
+from kinetrace.kernels.changepoints import GRID, best_steps
 from kinetrace.kernels.series import trimmed_rms, window_means
-
-_GRID = 40
 
 
 @dataclass(frozen=True)
@@ -46,23 +44,9 @@ def ranked(values: NDArray, share: float) -> float:
 
 def plateaus(values: NDArray, noise: float) -> Plateaus:
     """The staircase that fits best when each step has to earn its place against noise of this size."""
-    count = len(values)
-    spare = min(2, (count - 1) // 4)
-    ordered = np.partition(values, [spare, count - 1 - spare])
-    high = ordered[count - 1 - spare]
-    low = max(ordered[0], 2 * ordered[spare] - high)
-    if not high > low:
-        return Plateaus(np.array([0, count]), np.array([high]))
-    noise = max(noise, (high - low) / _GRID)
-    clipped = np.clip(values, low, high)
-    began = np.zeros(count, np.int64)
-    grid = np.arange(_GRID) * ((high - low) / noise / (_GRID - 1))
-    best_steps((clipped - low) / noise, grid, np.log(count) + 2.0, began, np.zeros(_GRID), np.zeros(_GRID, np.int64))
-    found = [count]
-    while found[-1] > 0:
-        found.append(int(began[found[-1] - 1]))
-    edges = np.array(found[::-1])
-    return Plateaus(edges, np.add.reduceat(clipped, edges[:-1]) / (edges[1:] - edges[:-1]))
+    edges, means = np.empty(len(values) + 1, np.int64), np.empty(len(values))
+    found = best_steps(values, noise, edges, means, np.zeros((5, GRID)))
+    return Plateaus(edges[: found + 1].copy(), means[:found].copy())
 
 
 def running_mean(values: NDArray, reach: int, within: Plateaus | None = None) -> NDArray:
