@@ -132,8 +132,10 @@ def with_frame_time(traces: xr.Dataset, frame_time: float | Sequence[float | Non
 def efficiency(donor: NDArray, acceptor: NDArray) -> NDArray:
     """A / (D + A), and NaN where that is undefined."""
     with np.errstate(all="ignore"):
-        ratio = acceptor / (donor + acceptor)
-    return np.where(np.isfinite(ratio), ratio, np.nan)
+        ratio = np.asarray(donor + acceptor, dtype=float)
+        np.divide(acceptor, ratio, out=ratio)
+    ratio[np.isinf(ratio)] = np.nan
+    return ratio
 
 
 def offsets(traces: xr.Dataset) -> NDArray[np.int64]:

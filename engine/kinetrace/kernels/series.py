@@ -74,7 +74,7 @@ def stretch_moments(values: NDArray, use: NDArray, first: NDArray, last: NDArray
     for i in range(len(first)):
         centre, limit, count, variance, jumps, pairs = 0.0, np.inf, 0, 0.0, 0.0, 0
         for _ in range(2):
-            count, total, squares, jumps, pairs, previous = 0, 0.0, 0.0, 0.0, 0, 0.0
+            count, total, squares, jumps, pairs, previous, low, high = 0, 0.0, 0.0, 0.0, 0, 0.0, np.inf, -np.inf
             for t in range(first[i], last[i]):
                 deviation = values[t] - centre
                 if use[t] and abs(deviation) < limit:
@@ -82,9 +82,10 @@ def stretch_moments(values: NDArray, use: NDArray, first: NDArray, last: NDArray
                         jumps += (deviation - previous) ** 2
                         pairs += 1
                     count, total, squares, previous = count + 1, total + deviation, squares + deviation**2, deviation
+                    low, high = min(low, deviation), max(high, deviation)
             variance = max(squares / count - (total / count) ** 2, 0.0) if count else np.nan
             centre += total / count
-            if not variance > 0:
-                break
             limit = 5 * np.sqrt(variance)
+            if not variance > 0 or max(high - centre, centre - low) < limit:
+                break
         out[0, i], out[1, i], out[2, i], out[3, i] = count, centre, variance, jumps / (2 * pairs)

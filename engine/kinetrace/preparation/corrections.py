@@ -62,9 +62,17 @@ def subtracted(
         if name not in traces:
             return np.broadcast_to(np.nan, end - begin)
         values, level = traces.variables[name].values[frames], levels.get(name, 0.0)
-        found = values - (np.repeat(level, lengths) if np.ndim(level) else float(level))
-        found[np.abs(values) >= LARGEST] = np.nan
-        return found - drifts[name][frames] if name in drifts else found
+        # Fresh memory is most of the cost, so there is at most one copy.
+        absurd = not -LARGEST < np.fmin.reduce(values, initial=0) <= np.fmax.reduce(values, initial=0) < LARGEST
+        if not (absurd or np.any(level) or name in drifts):
+            return values.astype(float, copy=False)
+        found = np.repeat(np.broadcast_to(level, len(lengths)).astype(float), lengths)
+        np.subtract(values, found, out=found)
+        if name in drifts:
+            found -= drifts[name][frames]
+        if absurd:
+            found[np.abs(values) >= LARGEST] = np.nan
+        return found
 
     return Channels(*map(channel, CHANNELS))
 

@@ -44,7 +44,13 @@ def untouched(raw: xr.Dataset, signal: NDArray) -> Findings:
 
 def withheld(raw: xr.Dataset) -> NDArray[np.bool_]:
     """Frames that have a value and lie in a kept crop, and yet were marked as not to be used."""
-    return ~raw["used"].values.astype(bool) & in_crop(raw) & np.isfinite(raw["signal"].values)
+    unused = ~raw["used"].values.astype(bool) & np.isfinite(raw["signal"].values)
+    return unused & in_crop(raw) if unused.any() else unused
+
+
+def without(values: NDArray, hidden: NDArray) -> NDArray:
+    """The values with NaN where they are hidden; the same array if none is."""
+    return np.where(hidden, np.nan, values) if hidden.any() else values
 
 
 def spans(traces: xr.Dataset) -> list[slice]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetrace.preparation.stairs import Moments, Stairs, moments, robust_spread
+from kinetrace.preparation.stairs import Moments, Stairs, robust_spread
 
 _LASTING = 5  # frames; the level of a briefer plateau is too unsure to be a floor
 _FINAL = 10  # frames of darkness that count as staying dark
@@ -45,9 +45,10 @@ class _Course:
 
 def find_floors(stairs: Stairs, total: NDArray, channels: Sequence[NDArray], movies: NDArray) -> Floors:
     """From the staircases of `total`, the sum of one or two `channels`. Traces of one of the `movies` are alike."""
-    everywhere = np.ones(len(total), bool)
     # Exact zeros at the end alone were written by a program that pads traces, and say nothing of the camera.
-    zeros = moments(total == 0, everywhere, stairs.first, stairs.last).mean > 0.9
+    zeros = (
+        np.diff(np.flatnonzero(total == 0).searchsorted([stairs.first, stairs.last]), axis=0)[0] > 0.9 * stairs.length
+    )
     stairs = stairs[~(zeros & (np.diff(stairs.trace, append=-1) != 0) & (stairs.sum(zeros) == 1)[stairs.trace])]
     rows, height, stepped = _lowest(stairs)
     low, lit = stairs.frames(rows), stairs.frames(~rows)

@@ -10,7 +10,7 @@ from kinetrace.preparation import light as lights
 from kinetrace.preparation.corrections import NEUTRAL, Channels, corrected_signal, subtracted, with_factors
 from kinetrace.preparation.dyes import Spot
 from kinetrace.preparation.factors import Estimate
-from kinetrace.preparation.findings import DARK, WILD, Findings, Report, movies, spans, untouched, withheld
+from kinetrace.preparation.findings import DARK, WILD, Findings, Report, movies, spans, untouched, withheld, without
 from kinetrace.preparation.judging import judge
 from kinetrace.preparation.lives import Lives, Scene, in_visits, until_bleaching
 from kinetrace.preparation.settings import AUTO, Settings
@@ -61,7 +61,7 @@ def _scene(raw: xr.Dataset, plain: Channels, s: Settings, report: Report) -> Sce
     channels, hidden, parts = with_factors(plain, s.typed_factors, raw), withheld(raw), spans(raw)
     loaded, floor = raw["signal"].values, 0.0 if s.rules == 1 else None
     given = untouched(raw, corrected_signal(loaded, channels, s.typed_factors) if s.corrects else loaded)
-    total, signal = (np.where(hidden, np.nan, own) for own in (channels.donor + channels.acceptor, given.signal))
+    total, signal = (without(own, hidden) for own in (channels.donor + channels.acceptor, given.signal))
     spots, dark = [], np.zeros(len(total), bool)
     for i, (span, start, stop) in enumerate(zip(parts, given.start.tolist(), given.stop.tolist(), strict=True)):
         report(0.3 * i / len(parts), "Finding steps in the intensity")
@@ -80,7 +80,7 @@ def _scene(raw: xr.Dataset, plain: Channels, s: Settings, report: Report) -> Sce
 def _subtract(scene: Scene, plain: Channels, left: Subtraction, s: Settings) -> None:
     """Give the spots the `plain` channels, which have lost the backgrounds that were `left`."""
     channels = with_factors(plain, s.typed_factors, scene.raw)
-    total = np.where(withheld(scene.raw), np.nan, channels.donor + channels.acceptor)
+    total = without(channels.donor + channels.acceptor, withheld(scene.raw))
     doubt = np.nan_to_num(left.channels["acceptor"].doubt / left.typical).clip(0, 0.3).tolist()
     for i, (spot, span) in enumerate(zip(scene.spots, spans(scene.raw), strict=True)):
         spot.channels, spot.total, spot.doubt = channels[span], total[span], doubt[i]
@@ -99,11 +99,11 @@ def _has_own_efficiency(raw: xr.Dataset) -> NDArray[np.bool_]:
         return np.ones(raw.sizes["trace"], bool)
     loaded = raw["signal"].values
     with np.errstate(all="ignore"):
-        differs = ~(np.abs(loaded - efficiency(raw["donor"].values, raw["acceptor"].values)) < 0.01)
-    own, seen = (
-        np.add.reduceat(a, offsets(raw)[:-1], dtype=int) for a in (differs & np.isfinite(loaded), np.isfinite(loaded))
-    )
-    return own > 0.05 * seen
+        apart = efficiency(raw["donor"].values, raw["acceptor"].values)
+        apart -= loaded
+    seen, edges = np.isfinite(loaded), offsets(raw)[:-1]
+    differs = seen & ~((apart > -0.01) & (apart < 0.01))
+    return np.add.reduceat(differs, edges, dtype=int) > 0.05 * np.add.reduceat(seen, edges, dtype=int)
 
 
 def _corrected(
@@ -117,7 +117,8 @@ def _corrected(
     if s.corrects or applied | {"beta": 1.0} != NEUTRAL:
         signal = corrected_signal(signal, channels, applied)
     elif used.changes:
-        signal = np.where(np.repeat(stored, raw["length"].values), signal, corrected_signal(signal, channels, applied))
+        signal, own = corrected_signal(signal, channels, applied), np.repeat(stored, raw["length"].values)
+        signal[own] = raw["signal"].values[own]
     found = untouched(raw, signal)
     found.attributes |= factors.attributes(estimates, applied) | {"binding": int(left.binding)}
     if "donor" in raw:
@@ -129,7 +130,7 @@ def _corrected(
 
 def _settle(scene: Scene, lives: Lives, found: Findings, s: Settings) -> None:
     """Write each spot's crop and masks into the findings. A class that is brought back gets the frames that it has."""
-    signal, found.bleach_steps = np.where(withheld(scene.raw), np.nan, found.signal), lives.falls
+    signal, found.bleach_steps = without(found.signal, withheld(scene.raw)), lives.falls
     for i, (spot, span) in enumerate(zip(scene.spots, spans(scene.raw), strict=True)):
         spot.signal = signal[span]
         if spot.reason in s.include:
