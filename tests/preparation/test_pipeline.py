@@ -1,5 +1,7 @@
 import json
+from pathlib import Path
 
+import click
 import hypothesis
 import numpy as np
 import pytest
@@ -9,15 +11,20 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import kinetrace as kt
-from kinetrace.preparation import fret, prepare
-from kinetrace.traces import in_crop, visible
+from kinetrace.camera import recorded
+from kinetrace.preparation import fret, prepare, saved_settings
+from kinetrace.traces import condition_order, in_crop, visible
+from kinetrace_dashboard.cli.preparing_flags import PREPARING, preparing_flags
 
 RAW = kt.simulate(n_traces=6, frames=80, donor_bleach_time=8, acceptor_bleach_time=8, seed=3)
 EDITS = {"crops": {1: (2, 30)}, "keep": {0: False}, "conditions": {2: "5 µM"}, "frame_time": 0.2}
 SETTINGS = st.fixed_dictionaries(
     {},
     optional={
-        "gamma": st.sampled_from([0.8, 1.3]),
+        "gamma": st.sampled_from([0.8, 1.3, "auto"]),
+        "include": st.just(["no acceptor"]),
+        "binding": st.booleans(),
+        "time_zero": st.just(0.4),
         "background": st.just((10, -5)),
         "bleaching": st.booleans(),
         "dark": st.booleans(),
@@ -41,7 +48,9 @@ def test_preparing_again_starts_from_the_raw_data(first, second):
     xr.testing.assert_identical(once, kept)
 
 
-@pytest.mark.parametrize(("kind", "columns"), [("fret", 1), ("fret", 2), ("fret", 3), ("force", 1), ("tpm", 2)])
+@pytest.mark.parametrize(
+    ("kind", "columns"), [("fret", 1), ("fret", 2), ("fret", 3), ("force", 1), ("tpm", 2), ("intensity", 1)]
+)
 @hypothesis.settings(max_examples=15)
 @given(data=st.data())
 def test_any_numbers_give_consistent_traces(kind, columns, data):
@@ -160,6 +169,9 @@ def test_progress_rises_and_can_cancel():
         ({"subsample": 1.5}, "whole number"),
         ({"crops": {6: (0, 1)}}, "numbered 0 to 5"),
         ({"crops": {0: (5, 81)}}, "stop ≤ 80"),
+        ({"include": ["dust"]}, "'two molecules'"),
+        ({"time_zero": [1, 2]}, "each of the 6 traces"),
+        ({"beta": 2}, "ALEX"),
         ({"keep": [True]}, "dictionary"),
         ({"conditions": {0: " "}}, "empty"),
         ({"frame_time": -1}, "positive number of seconds"),
@@ -175,3 +187,48 @@ def test_what_is_not_whole_traces_is_refused():
         prepare([np.zeros(10)])
     with pytest.raises(kt.InputError, match="do not add up"):
         prepare(RAW.isel(trace=[0, 1]))
+
+
+def test_fits_begin_at_time_zero():
+    raw = kt.simulate(n_traces=3, frames=50, frame_time=0.1)
+    assert "time_zero" not in prepare(raw)
+    assert prepare(raw, time_zero=0.3).start.values.tolist() == [3, 3, 3]
+    prepared = prepare(raw, time_zero=np.array([0, 1.25, 9]), crops={1: (5, 40)})
+    assert prepared.frames_used.values.tolist() == [50, 27, 0] and prepared.rejected[2] == "ends before time zero"
+    assert prepared.time_zero.values.tolist() == [0, 1.25, 9]
+    xr.testing.assert_identical(prepare(prepared), prepare(raw))
+    with pytest.raises(kt.InputError, match="Set the frame time"):
+        prepare(kt.from_arrays([np.zeros(9)]), time_zero=1)
+
+
+def test_conditions_can_be_put_in_order():
+    raw = kt.from_arrays([np.ones(9)] * 3, condition=["5 nM", "wild type", "1 nM"])
+    assert condition_order(prepare(raw, condition_order=["absent", "5 nM"])) == ["5 nM", "wild type", "1 nM"]
+
+
+def test_settings_saved_by_the_first_rules_give_their_result():
+    saved = kt.open_result(Path(__file__).parents[1] / "saved" / "format1-fret.nc")["traces"].to_dataset()
+    settings = json.loads(saved.prepare_settings)
+    again = prepare(saved, **settings)
+    for name in ("signal", "used", "start", "stop", "rejected"):
+        assert again[name].equals(saved[name])
+
+    light = kt.simulate(n_traces=40, noise=0, brightness=200, donor_bleach_time=6)
+    movie = recorded(light, np.random.default_rng(0), background=30, junk=0.4)
+    settings |= {"crops": {}, "keep": {}, "conditions": {}, "frame_time": None}
+    first = prepare(movie, **settings)
+    assert not first.rejected.str.startswith("two").any() and not first.donor_background.any()
+    xr.testing.assert_identical(first, prepare(movie, **saved_settings(first)))
+    assert prepare(movie, **settings | {"background": "auto"}).rejected.str.startswith("two").any()
+
+
+def test_flags_become_settings():
+    @click.command()
+    @preparing_flags
+    def command(prepare, **flags):
+        return {name: flags[name] for name in PREPARING if flags[name] is not None}
+
+    line = "--gamma auto --leakage 0.1 --background 1,2 --include two-molecules,no-light --time-zero 0.5 --no-binding"
+    settings = json.loads(prepare(RAW, **command(line.split(), standalone_mode=False)).prepare_settings)
+    given = [settings[name] for name in ("gamma", "leakage", "background", "include", "time_zero", "binding")]
+    assert given == ["auto", 0.1, [1, 2], ["two molecules", "no light"], 0.5, False]

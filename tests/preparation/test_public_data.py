@@ -3,7 +3,7 @@ import pytest
 
 import kinetrace as kt
 from kinetrace.io import load
-from kinetrace.preparation import prepare
+from kinetrace.preparation import prepare, visits
 from kinetrace.traces import offsets
 
 
@@ -44,3 +44,27 @@ def test_force_recording_is_left_whole(shared):
     with h5py.File(shared / "data" / "bhmm" / "rnase-h-d10a-trace47.nc") as file:
         signal = file["force"][:]
     assert prepare(kt.from_arrays([signal], kind="force")).used.all()
+
+
+def test_crops_end_at_the_acceptors_bleaching_whatever_the_offsets(shared):
+    raw = load(shared / "data" / "nfkb" / "free.zip")
+    prepared, values = prepare(raw), np.split(np.c_[raw.donor, raw.acceptor], offsets(raw)[1:-1])
+    stops = dict(zip(prepared["name"].values, prepared.stop.values, strict=True))
+    assert prepared.keep.mean() > 0.95
+    assert stops["11_tr3"] < 230 and stops["12_tr6"] < 1140 and stops["19_tr7"] < 200  # model-labelled from plots
+    rng = np.random.default_rng(0)
+    moved = prepare(kt.from_arrays([own + rng.normal(100, 60, 2) for own in values]))
+    assert (moved.keep & (moved.stop > prepared.stop + 3)).mean() <= 0.01
+
+
+def test_binding_over_a_camera_background_is_recognised(shared):
+    prepared = prepare(load(shared / "data" / "fretboard" / "binary_example.traces"))
+    efficiency = visits(prepared).efficiency.values
+    assert prepared.binding == 1 and 0.03 < prepared.used.mean() < 0.08
+    assert np.mean((np.abs(efficiency - 0.1) < 0.1) | (np.abs(efficiency - 0.95) < 0.1)) > 0.8
+
+
+def test_cropped_two_laser_traces_give_gamma_and_beta_alone(shared):
+    prepared = prepare(load(shared / "data" / "smacks" / "exampleData.zip"), gamma="auto", beta="auto")
+    assert prepared.keep.mean() > 0.98 and np.isnan(prepared.estimated_leakage)
+    assert np.nanmedian(prepared.stoichiometry) == pytest.approx(0.5, abs=0.02)
