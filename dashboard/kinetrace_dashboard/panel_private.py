@@ -63,7 +63,8 @@ def current_document(document: Any) -> Iterator[None]:
         with set_curdoc(document):
             yield
         return
-    before, pn.state.curdoc = pn.state.curdoc, document
+    before: Any = pn.state.curdoc
+    pn.state.curdoc = document
     try:
         yield
     finally:

@@ -57,7 +57,7 @@ def _is_plain(node: xr.Dataset) -> bool:
         if name in node.sizes and own.dims != (name,):
             return False
     reserved = _STRUCTURE | _CONVENTIONS | _OTHER_CONVENTIONS
-    attrs = [item for own in (node, *node.variables.values()) for item in own.attrs.items()]
+    attrs = [*node.attrs.items(), *(item for own in node.variables.values() for item in own.attrs.items())]
     return all(isinstance(key, str) and key not in reserved and _is_plain_attribute(value) for key, value in attrs)
 
 
