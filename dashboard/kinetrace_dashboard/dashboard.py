@@ -115,11 +115,11 @@ class Dashboard(pn.viewable.Viewer):
         for title, place in self._places.items():
             place.css_classes = ["away"] * (title != tabs.active)
         (stage := self._stage_in_view()).update()
-        if stage.pace.waiting:
+        if stage.pace.waiting and not stage.pace.paused:
             self._receipt.ask()
 
-    def _received(self, window_height: int) -> None:
-        self._stage_in_view().pace.advance(window_height)
+    def _received(self) -> None:
+        self._stage_in_view().pace.advance()
         self._session.changed()
 
     def _pressed(self, stage: Any, key: str) -> None:

@@ -56,6 +56,21 @@ function Live({model}) {
   return box
 }
 
+function Measuring({model}) {
+  const box = Live({model})
+  let told = Infinity
+  const measure = () => {
+    const room = Math.round(innerHeight - box.getBoundingClientRect().top - scrollY)
+    if (!box.offsetWidth || !box.checkVisibility({visibilityProperty: true}) || Math.abs(room - told) < 12) return
+    box.style.setProperty("--room", `${told = room}px`)
+    whenConnected(() => model.send_msg(["room", room]))
+  }
+  const sizes = new ResizeObserver(() => setTimeout(measure)), timer = setInterval(measure, 500)  // moves have no event
+  sizes.observe(box)
+  model.on("remove", () => { sizes.disconnect(); clearInterval(timer) })
+  return box
+}
+
 function TabBar({model}) {
   const bar = make("div", {role: "tablist"}), memory = () => `kinetrace tab ${location.search}`
   const mark = active => [...bar.children].forEach(tab => tab.ariaSelected = tab.textContent == active)
@@ -85,7 +100,7 @@ function whenConnected(then) {
 }
 
 function Receipt({model}) {
-  follow(model, ["asked"], () => model.asked && whenConnected(() => model.send_msg(innerHeight)))
+  follow(model, ["asked"], () => model.asked && whenConnected(() => model.send_msg(model.asked)))
 }
 
 function Header({model}) {
@@ -206,5 +221,5 @@ function Keys({model, el}) {
   model.on("remove", () => ending.abort())
 }
 
-const components = {Live, Receipt, TabBar, Header, Downloads, Caption, Copyable, Keys}
+const components = {Live, Measuring, Receipt, TabBar, Header, Downloads, Caption, Copyable, Keys}
 export default Object.fromEntries(Object.entries(components).map(([name, render]) => [name, {render}]))

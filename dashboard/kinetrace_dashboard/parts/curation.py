@@ -168,7 +168,7 @@ class Curation:
         for name, count in self.classes.most_common() if classes else ():
             back = name in self.included
             button = press("Reject" if back else "Bring back", ("include", name, not back), "small")
-            rows.append(self._row(count, name + ", in use" * back, button))
+            rows.append(self._row(count, f"with {name}" + ", in use" * back, button))
         if classes and "rejected" in self.traces:
             sorted_out = np.asarray(self.traces.get("rejection_class", np.full(len(keep), "")))
             others = ~keep & np.isin(sorted_out, ["", *self.included])

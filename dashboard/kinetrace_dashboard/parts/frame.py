@@ -46,11 +46,11 @@ class Keys(Component):
 
 
 class Receipt(Component):
-    """After `ask`, it calls `received` with the window's height, as soon as the browser has all that was sent."""
+    """After `ask`, it calls `received` as soon as the browser has all that was sent."""
 
     asked = param.Integer()
 
-    def __init__(self, received: Callable[[int], None]) -> None:
+    def __init__(self, received: Callable[[], None]) -> None:
         super().__init__(margin=0, height=0)
         self._received, self._awaited = received, False
 
@@ -58,9 +58,9 @@ class Receipt(Component):
         if not self._awaited:
             self._awaited, self.asked = True, self.asked + 1
 
-    def _handle_msg(self, height: Any) -> None:
+    def _handle_msg(self, _: Any) -> None:
         self._awaited = False
-        self._received(int(height))
+        self._received()
 
 
 class Header(Live):

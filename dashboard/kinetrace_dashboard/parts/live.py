@@ -55,6 +55,10 @@ class Live(Component):
             self._send_msg("refused")
 
 
+class Measuring(Live):
+    """It also calls the action "room", with the pixels from its top to the foot of a window that is not scrolled."""
+
+
 def joined(children: Iterable[Any]) -> Markup:
     """Lists are flattened, and None, False and empty text are left out."""
     return Markup("".join(map(_as_html, children)))

@@ -11,11 +11,11 @@ class Pace:
 
     level: int = EVERYTHING
     waiting: bool = False  # whether something is held back
-    window_height: int = 768  # px; the browser's answers bring it along
+    paused: bool = False  # while the main figure waits to hear how much room it has
 
     def reached(self, level: int) -> bool:
         self.waiting |= self.level < level
         return self.level >= level
 
-    def advance(self, window_height: int) -> None:
-        self.level, self.waiting, self.window_height = self.level + self.waiting, False, window_height
+    def advance(self) -> None:
+        self.level, self.waiting = self.level + self.waiting, False

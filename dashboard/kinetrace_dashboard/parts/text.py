@@ -13,6 +13,7 @@ from kinetrace_dashboard.parts.live import Live, Markup, fold, joined, press, ta
 
 _MOST_ROWS = 300
 _MOST_NOTES = 3  # that are unfolded, or the main figure would leave a laptop's screen; any that say "wrong" are
+_LONG_FINDING = 150  # letters, beyond which it would take a second line at its usual size
 _STATE_COLUMNS = ("state", "from state", "to state")
 _WEIGHTS = {"wrong": "Warning", "decide": "Your decision", "record": None}
 
@@ -41,7 +42,7 @@ def finding(text: str, notes: Iterable[str] = (), applies: Callable[[Mapping], b
     )
     return tag(
         "div.findings",
-        paragraph(text, "finding"),
+        paragraph(text, "finding" + ".long" * (len(text) > _LONG_FINDING)),
         folded and fold(title, (_note(note, applies) for note in folded)),
         tag("div.notes", (_note(note, applies) for note in shown)),
     )

@@ -15,8 +15,8 @@ from kinetrace_dashboard import plots
 from kinetrace_dashboard.colours import state_colour
 from kinetrace_dashboard.parts.canvas import Canvas
 from kinetrace_dashboard.parts.curation import Curation
-from kinetrace_dashboard.parts.live import Live, Markup, check, joined, press, segments, select, tag
-from kinetrace_dashboard.parts.pace import MAIN_FIGURE, Pace
+from kinetrace_dashboard.parts.live import Live, Markup, Measuring, check, joined, press, segments, select, tag
+from kinetrace_dashboard.parts.pace import EVERYTHING, MAIN_FIGURE, Pace
 from kinetrace_dashboard.parts.trace_grid import GRID_SIZE, drawings, grid
 from kinetrace_dashboard.parts.trace_list import TraceList
 from kinetrace_dashboard.parts.trace_table import TABLE_SIZE, table
@@ -26,8 +26,8 @@ from kinetrace_dashboard.workspace.visit import Session
 
 _MODES = {"One trace": "one", "Grid": "grid", "Table": "table"}
 _PAGE_SIZES = {"one": 1, "grid": GRID_SIZE, "table": TABLE_SIZE}
-_AROUND = 350  # px of the window's height for all but one trace's figure: the header, a finding, two notes, the buttons
-_HEIGHTS = (290, 640)
+_AROUND, _USUAL = 135, 380  # px: for the buttons and the legend; and of one trace's figure, further down a page
+_HEIGHTS = (250, 640)
 
 
 class TraceBrowser:
@@ -41,6 +41,8 @@ class TraceBrowser:
     ) -> None:
         self.session, self.mode, self.raw, self._moved = session, "one", False, moved
         self._pace, self._level = pace, level
+        measured = level == MAIN_FIGURE and pace.level < EVERYTHING  # as the main figure of a served page
+        self._height: int | None = None if measured else _USUAL
         self.curation = Curation(session, curating)
         self.listing = TraceList(self.curation)
         self._source: tuple[xr.DataTree, str | None] | None = None
@@ -49,7 +51,8 @@ class TraceBrowser:
         self._drawn: tuple[Any, Any] = (None, None)
         self._thumbnails: tuple[Any, Any, list[Markup]] = (None, None, [])
         self.canvas = Canvas("trace", self._equip, session=session, margin=(0, 10, 4, 10))
-        self._controls = Live({name: self._refreshing(own) for name, own in self._actions().items()}, margin=(8, 12))
+        actions = {name: self._refreshing(own) for name, own in self._actions().items()}
+        self._controls = (Measuring if measured else Live)(actions, margin=(8, 12))
         self.view = card(self._controls, self.canvas.view, visible=False, css_classes=["traces"])
 
     def _actions(self) -> dict[str, Callable[..., None]]:
@@ -57,6 +60,7 @@ class TraceBrowser:
         return {
             "mode": partial(setattr, self, "mode"),
             "raw": partial(setattr, self, "raw"),
+            "room": self._fill,
             "turn": self.turn,
             "go": self.go,
             "number": self._typed,
@@ -137,6 +141,8 @@ class TraceBrowser:
         """Of the traces with the indices `among`, by default all, show the one that the page is at."""
         self.view.visible = result is not None and (among is None or len(among) > 0)
         self._source = (result, node) if result is not None and self.view.visible else None
+        if self._level == MAIN_FIGURE:
+            self._pace.paused = self._source is not None and self._height is None
         if result is None or self._source is None:
             return
         self.curation.follow(result)
@@ -155,12 +161,11 @@ class TraceBrowser:
         self._controls.show(self._toolbar(len(page)), body)
         self.canvas.view.visible = self.mode == "one" and bool(page)
         self.canvas.view.min_height = self._height
-        if self.canvas.view.visible and self._pace.reached(self._level):
+        if self.canvas.view.visible and self._height is not None and self._pace.reached(self._level):
             self._draw()
 
-    @property
-    def _height(self) -> int:
-        return int(np.clip(self._pace.window_height - _AROUND, *_HEIGHTS))
+    def _fill(self, room: float) -> None:
+        self._height = int(np.clip(room - _AROUND, *_HEIGHTS))
 
     def _toolbar(self, on_page: int) -> Markup:
         listing, size, total = self.listing, _PAGE_SIZES[self.mode], len(self.listing.indices)
@@ -219,7 +224,7 @@ class TraceBrowser:
     def _draw(self, again: bool = False) -> None:
         assert self._source is not None
         (result, node), (before, shown) = self._source, self._drawn
-        wanted = self._index, node, self.raw, all_state_names(result)
+        wanted = self._index, node, self.raw, all_state_names(result), self._height
         steps = ["traces", *([node.split("/")[0]] if node else []), *["blur"] * self._moved]
         if not again and shown == wanted and all(same_step(result, before, step) for step in steps):
             return

@@ -22,9 +22,9 @@ DROP_ZONE = themed("""
 :host .filepond--drop-label label { width: 100%; height: 126px; padding: 0; opacity: 0; cursor: pointer }
 :host .filepond--credits { display: none }
 :host(.compact) .filepond--root { min-height: 32px; max-height: 110px }
-:host(.compact) .filepond--root:not(:has([data-filepond-item-state*=busy], [data-filepond-item-state=processing])) {
-  height: 32px !important; overflow: hidden }
-:host(.compact) .filepond--item[data-filepond-item-state=processing-complete] { visibility: hidden }
+:host .filepond--root:not(:has([data-filepond-item-state*=busy], [data-filepond-item-state=processing])) {
+  height: 0 !important; overflow: hidden }
+:host .filepond--item[data-filepond-item-state=processing-complete] { visibility: hidden }
 :host(.compact) .filepond--drop-label, :host(.compact) .filepond--drop-label label { min-height: 0; height: 29px }
 """)
 

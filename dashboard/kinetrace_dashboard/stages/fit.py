@@ -16,6 +16,7 @@ from kinetrace_dashboard.parts.canvas import Gallery
 from kinetrace_dashboard.parts.fit_comparison import FitComparison
 from kinetrace_dashboard.parts.form import Learned
 from kinetrace_dashboard.parts.live import Markup, press, tag
+from kinetrace_dashboard.parts.pace import EVERYTHING
 from kinetrace_dashboard.parts.picker import Picker
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
 from kinetrace_dashboard.parts.widgets import Fold, main_and_aside
@@ -176,7 +177,7 @@ class EachTrace(Analysis):
         return result
 
     def above(self) -> list[Any]:
-        self.traces = TraceBrowser(self.session, self.pace)
+        self.traces = TraceBrowser(self.session, self.pace, EVERYTHING)
         return [self.traces.view]
 
     def selection(self, result: xr.DataTree) -> int:

@@ -164,6 +164,8 @@ class Preparing(Stage):
         state = self.session.state
         has = {"any", state.kind, *(() if state.traces is None else state.traces.data_vars)}
         usable = [name for name in self.settings if any(name in _APPLIES.get(str(need), ()) for need in has)]
+        if state.traces is not None and state.traces.attrs.get("binding"):
+            usable.remove("bleaching")
         corrections = [name for name in usable if name in _CORRECTIONS]
         filters = [name for name in usable if name not in (*_SHOWN, *_CORRECTIONS)]
         tip = "Empties this workspace, which Undo takes back. Dropped files are otherwise added to these."

@@ -23,7 +23,7 @@ class Line(NamedTuple):
 
 class Thumbnail(NamedTuple):
     channels: dict[str, Line]
-    signal: Line  # within the crop, if that holds anything
+    signal: Line  # within the crop; or all of it, where there would be nothing else to see
     path: Line  # the level of the state
     states: NDArray  # at the points of `path`; 0 for none
     crop: tuple[float, float]  # from 0 to 1
@@ -44,7 +44,7 @@ def thumbnails(result: xr.DataTree, indices: Iterable[int], node: str | None, co
         inside = (frames >= start) & (frames < stop)
         if "masked" in stored:
             inside &= stored["masked"][span][frames] == 0
-        signal = np.where(inside | ~inside.any(), stored["signal"][span][frames], np.nan)
+        signal = np.where(inside | ("donor" not in traces and not inside.any()), stored["signal"][span][frames], np.nan)
         states, levels = (own[frames] for own in idealization(fitted, index, span))
         picked = np.unique(np.linspace(0, len(frames) - 1, 3 * columns).round().astype(int))
         channels = corrected_intensities(traces, span) if "donor" in traces else {}
