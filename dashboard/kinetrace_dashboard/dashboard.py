@@ -9,11 +9,11 @@ import kinetrace as kt
 from kinetrace.store import as_result
 from kinetrace_dashboard.panel_private import Root, mend_write_queue
 from kinetrace_dashboard.parts.frame import Keys, Receipt, TabBar
+from kinetrace_dashboard.parts.layout import column
 from kinetrace_dashboard.parts.pace import WORDS
 from kinetrace_dashboard.parts.status import Status
 from kinetrace_dashboard.parts.theme import themed
 from kinetrace_dashboard.parts.toolbar import Toolbar
-from kinetrace_dashboard.parts.widgets import column
 from kinetrace_dashboard.stages import TABS, proposals
 from kinetrace_dashboard.workspace.links import Access
 from kinetrace_dashboard.workspace.shared import Workspace
@@ -21,7 +21,7 @@ from kinetrace_dashboard.workspace.state import State
 from kinetrace_dashboard.workspace.visit import Session
 
 # In a notebook this puts every script and style into the page itself, so that nothing is fetched.
-pn.extension("tabulator", "filedropper", inline=True)
+pn.extension("filedropper", inline=True)
 mend_write_queue()
 
 # A stage keeps its width while it is put away, so that none of its plots has to be laid out again.

@@ -19,7 +19,7 @@ from kinetrace.traces import condition_order, offsets
 from kinetrace_dashboard import Dashboard
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.live import tag
-from kinetrace_dashboard.parts.widgets import typed_seconds
+from kinetrace_dashboard.parts.typed import typed_seconds
 from kinetrace_dashboard.workspace import edits
 
 RATES = {"a": {}, "b": {"rates": [[0, 3], [2, 0]]}}

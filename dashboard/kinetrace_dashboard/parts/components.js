@@ -44,13 +44,15 @@ function Live({model}) {
     const element = target.closest("[data-do]")
     if (element && !element.matches("input, select")) send(element)
   }
-  box.onchange = ({target}) => target.dataset.do && send(target,
-    target.type == "checkbox" ? target.checked : target.matches("select") ? JSON.parse(target.value) : target.value)
+  const entered = field => field.type == "checkbox" ? field.checked
+    : field.type == "select-multiple" ? [...field.selectedOptions].map(option => option.value)
+    : field.type == "select-one" ? JSON.parse(field.value) : field.value
+  box.onchange = ({target}) => target.dataset.do && send(target, entered(target))
   // Leaving the field hands the keys back to the page.
   box.onkeydown = ({key, target}) => key == "Enter" && target.matches("input") && target.blur()
   let pointing = false
   box.onpointerdown = box.onkeyup = ({type}) => pointing = type == "pointerdown"
-  box.addEventListener("change", ({target}) => pointing && target.matches("select") && target.blur())
+  box.addEventListener("change", ({target}) => pointing && target.type == "select-one" && target.blur())
   follow(model, ["object"], () => show(false))
   model.on("msg:custom", () => show(true))
   return box

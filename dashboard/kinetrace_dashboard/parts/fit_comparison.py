@@ -4,8 +4,8 @@ from typing import Any
 
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts.canvas import Gallery
+from kinetrace_dashboard.parts.layout import card
 from kinetrace_dashboard.parts.live import Live, press, tag
-from kinetrace_dashboard.parts.widgets import card
 from kinetrace_dashboard.workspace import refits
 from kinetrace_dashboard.workspace.visit import Session
 

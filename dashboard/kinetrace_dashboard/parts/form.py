@@ -5,7 +5,7 @@ from typing import Any
 import param
 
 from kinetrace_dashboard.parts.live import Markup, check, field, fold, select, tag
-from kinetrace_dashboard.parts.widgets import typed_number, typed_seconds
+from kinetrace_dashboard.parts.typed import typed_number, typed_seconds
 
 _SHORT_LABEL = 14  # letters that fit above a field of half the width
 

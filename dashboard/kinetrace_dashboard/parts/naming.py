@@ -35,9 +35,17 @@ class Naming:
         """A row for each state, with its colour, a field for its name, and its entry of `details`."""
         colours, locked, rows = self.session.state.chosen("state_colours"), not self.session.access.editable, []
         for number, (name, detail) in enumerate(zip(given_names(result, count), details, strict=True), 1):
-            box = {"placeholder": f"state {number}", "aria_label": f"Name of state {number}", "disabled": locked}
+            box = {"placeholder": "name it" * (not locked), "aria_label": f"Name of state {number}", "disabled": locked}
             named = tag("input.grow", do=("name state", count, number), value=name, title="Name this state", **box)
-            rows.append(tag("div.named", text.chip(number, colours), named, tag("span.hint", detail)))
+            rows.append(
+                tag(
+                    "div.named",
+                    text.chip(number, colours),
+                    tag("b", f"state {number}"),
+                    named,
+                    tag("span.hint", detail),
+                )
+            )
         return joined(rows)
 
     def name_state(self, count: int, number: int, name: str) -> None:

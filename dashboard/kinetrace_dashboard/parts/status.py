@@ -1,8 +1,8 @@
 """What is running, or what went wrong. On a served page it floats, so that it moves nothing and is always seen."""
 
+from kinetrace_dashboard.parts.layout import column
 from kinetrace_dashboard.parts.live import Live, icon, press, tag
 from kinetrace_dashboard.parts.theme import FLOATING
-from kinetrace_dashboard.parts.widgets import column
 from kinetrace_dashboard.workspace.visit import Session
 
 

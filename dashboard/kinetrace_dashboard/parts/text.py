@@ -67,7 +67,7 @@ def tables(
         if column not in _STATE_COLUMNS or not text.isdigit():
             return tag("td", text)
         name = names[int(text) - 1] if 0 < int(text) <= len(names) else ""
-        return tag("td", chip(int(text), colours), name or text)
+        return tag("td", chip(int(text), colours), f"{text} {name}".strip())
 
     def one(title: str, table: pd.DataFrame) -> Markup:
         shown = kt.summary.readable(table.head(_MOST_ROWS))

@@ -9,8 +9,8 @@ from kinetrace.naming import state_names
 from kinetrace.summary.over_time import transition_counts
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts.canvas import Gallery
+from kinetrace_dashboard.parts.layout import card
 from kinetrace_dashboard.parts.live import Live, select, tag, unfold
-from kinetrace_dashboard.parts.widgets import card
 from kinetrace_dashboard.workspace.visit import Session
 
 _TITLE = "All molecules over time: contour, rastergram and aligned transitions"

@@ -15,12 +15,12 @@ from kinetrace_dashboard import plots
 from kinetrace_dashboard.colours import state_colour
 from kinetrace_dashboard.parts.canvas import Canvas
 from kinetrace_dashboard.parts.curation import Curation
+from kinetrace_dashboard.parts.layout import card
 from kinetrace_dashboard.parts.live import Live, Markup, Measuring, check, joined, press, segments, select, tag
 from kinetrace_dashboard.parts.pace import EVERYTHING, MAIN_FIGURE, Pace
 from kinetrace_dashboard.parts.trace_grid import GRID_SIZE, drawings, grid
 from kinetrace_dashboard.parts.trace_list import TraceList
 from kinetrace_dashboard.parts.trace_table import TABLE_SIZE, table
-from kinetrace_dashboard.parts.widgets import card
 from kinetrace_dashboard.workspace.state import same_step
 from kinetrace_dashboard.workspace.visit import Session
 

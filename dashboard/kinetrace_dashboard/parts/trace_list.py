@@ -12,7 +12,7 @@ from kinetrace.store import dataset_at
 from kinetrace.summary.thumbnails import path_figures
 from kinetrace.traces import condition_order
 from kinetrace_dashboard.parts.curation import Curation
-from kinetrace_dashboard.parts.widgets import typed_number
+from kinetrace_dashboard.parts.typed import typed_number
 from kinetrace_dashboard.workspace.state import same_step
 
 # By label: the column, and whether it falls.

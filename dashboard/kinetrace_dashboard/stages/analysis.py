@@ -15,11 +15,11 @@ from kinetrace.words import figure
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.canvas import Gallery
+from kinetrace_dashboard.parts.layout import beside, card, sidebar, stack
 from kinetrace_dashboard.parts.live import Live, Markup, fold, press, tag
 from kinetrace_dashboard.parts.naming import Naming, given_names
 from kinetrace_dashboard.parts.pace import EVERYTHING, MAIN_FIGURE, WORDS
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
-from kinetrace_dashboard.parts.widgets import beside, card, sidebar, stack
 from kinetrace_dashboard.stages.base import Stage
 from kinetrace_dashboard.workspace import edits
 from kinetrace_dashboard.workspace.jobs import Job
@@ -40,6 +40,7 @@ class Analysis(Stage):
     invitation: ClassVar[str]
     table_titles: ClassVar[dict[str, str]] = {}
     shown: ClassVar[int] = 3
+    tables_first: ClassVar[bool] = False  # where they hold the answer, and the plots are its checks
     main_plots: ClassVar[int] = 3  # how many of its plots are drawn before the others
     names_states: ClassVar[bool] = True  # whether its states are those of the fit of all traces
 
@@ -143,7 +144,8 @@ class Analysis(Stage):
         self._drawn: tuple[Any, Any, Any] = (None, None, None)
         self._tables, self._plots = Live(margin=(2, 14, 12, 14)), card(self.gallery.view, min_height=300)
         self._tabled, self._plotted_before = card(self._tables), False
-        self._results = stack(*self.above(), self._plots, self._tabled, *self.below())
+        middle = (self._tabled, self._plots) if self.tables_first else (self._plots, self._tabled)
+        self._results = stack(*self.above(), *middle, *self.below())
         actions = self.actions()
         self._finding, self._sidebar, self._empty = Live(actions, margin=(8, 0)), Live(actions, margin=12), Live()
         return [self._finding, beside(sidebar(self._sidebar), stack(self._empty, self._results))]
@@ -206,7 +208,8 @@ class Analysis(Stage):
             self._notes, found = self.notes(result, selection), self.tables(result, selection)
             tables = {title: found[name] for name, title in self.table_titles.items() if name in found}
             named = given_names(result, self.states_shown(result, selection)) if self.names_states else ()
-            self._tables.object, self._tabled.visible = text.tables(tables, named, colours), bool(tables)
+            self._tables.show(tag("div" + ".short" * self.tables_first, text.tables(tables, named, colours)))
+            self._tabled.visible = bool(tables)
         # This is said in a way that moves nothing, since it can come between two clicks in the grid.
         self._finding.show(
             tag("div.badged" + ".outdated" * outdated, self._notes, outdated and tag("b", "Out of date"))

@@ -8,9 +8,9 @@ import panel as pn
 import param
 
 from kinetrace_dashboard.parts import form, text
+from kinetrace_dashboard.parts.layout import column
 from kinetrace_dashboard.parts.live import Markup, tag
 from kinetrace_dashboard.parts.pace import Pace
-from kinetrace_dashboard.parts.widgets import column
 from kinetrace_dashboard.stages import TABS
 from kinetrace_dashboard.workspace import edits
 from kinetrace_dashboard.workspace.visit import Session

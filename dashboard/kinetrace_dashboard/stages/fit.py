@@ -15,11 +15,11 @@ from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.canvas import Gallery
 from kinetrace_dashboard.parts.fit_comparison import FitComparison
 from kinetrace_dashboard.parts.form import Learned
+from kinetrace_dashboard.parts.layout import Fold, main_and_aside
 from kinetrace_dashboard.parts.live import Markup, press, tag
 from kinetrace_dashboard.parts.pace import EVERYTHING
 from kinetrace_dashboard.parts.picker import Picker
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
-from kinetrace_dashboard.parts.widgets import Fold, main_and_aside
 from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.workspace.jobs import Job
 from kinetrace_dashboard.workspace.state import State

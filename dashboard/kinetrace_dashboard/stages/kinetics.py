@@ -54,7 +54,7 @@ class Rates(Analysis):
         doc="Where dyes come and go: how fast a bound dye bleaches, from a control. It is taken off the off-rate.",
     )
 
-    shown = 4
+    shown, tables_first = 4, True
 
     def usable(self, name: str) -> bool:
         state = self.session.state

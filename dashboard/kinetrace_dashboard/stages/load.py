@@ -5,15 +5,13 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-import panel as pn
-
 import kinetrace as kt
 from kinetrace.samples import catalogue
 from kinetrace_dashboard.imports import settle_imports
 from kinetrace_dashboard.parts import welcome
-from kinetrace_dashboard.parts.live import Live
+from kinetrace_dashboard.parts.layout import beside, sidebar, stack
+from kinetrace_dashboard.parts.live import Live, press, tag
 from kinetrace_dashboard.parts.uploads import DropZone
-from kinetrace_dashboard.parts.widgets import beside, button, column, row, sidebar, stack, styled
 from kinetrace_dashboard.stages.base import Stage
 from kinetrace_dashboard.stages.load_questions import Questions
 from kinetrace_dashboard.workspace import edits
@@ -38,26 +36,31 @@ class Load(Stage):
         self.questions = Questions(self.session)
         return [self._finding, self.questions.view, beside(self._side, self._loaded)]
 
-    def _server_files(self) -> pn.Column:
+    def _server_files(self) -> Live:
         registry = self.session.access.registry
         if registry is None or registry.data_folder is None or not self.session.access.editable:
-            return column()
+            return Live()
         root = registry.data_folder
         found = itertools.chain.from_iterable(sorted(root.glob("/".join(["[!.]*"] * depth))) for depth in (1, 2, 3))
         names = [path.relative_to(root).as_posix() for path in itertools.islice(found, _MOST_LISTED)]
-        self.server_files = styled(
-            pn.widgets.MultiSelect, size=4, label="Files on the server", options=names, sizing_mode="stretch_width"
-        )
+        picked: list[str] = []
 
         def work(chosen: list[str], state: State, job: Job) -> State:
             if not chosen:
                 raise kt.InputError("Choose a file or folder first.")
             return edits.read(state, job, [str(registry.server_path(name)) for name in chosen], {})
 
-        def read() -> None:
-            self.session.act(lambda workspace: workspace.start("read", partial(work, list(self.server_files.value))))
+        def pick(chosen: list[str]) -> None:
+            picked[:] = chosen
 
-        return column(row(self.server_files, button("Open", read)))
+        def read() -> None:
+            self.session.act(lambda workspace: workspace.start("read", partial(work, list(picked))))
+
+        options = (tag("option", name, value=name) for name in names)
+        listed = tag("select", options, do="pick", multiple=True, size=4, aria_label="Files on the server")
+        view = Live({"pick": pick, "read": read}, margin=(8, 12))
+        view.show(tag("label.field", tag("span", "Files on the server"), listed), press("Open", "read", "wide"))
+        return view
 
     def try_sample(self, name: str) -> None:
         work, label = partial(edits.read_sample, name=name), f"Open the sample “{catalogue()[name]['title']}”"

@@ -54,9 +54,6 @@ class Reading:
         self.update()
         return [self.view]
 
-    def show(self, files: object) -> None:
-        self.update()
-
     def update(self) -> None:
         traces = self.session.state.traces
         if self.view is None or traces is None:

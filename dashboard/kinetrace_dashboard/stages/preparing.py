@@ -14,11 +14,11 @@ from kinetrace.words import listed, with_interval
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts.canvas import Gallery
 from kinetrace_dashboard.parts.form import Automatic, Seconds
+from kinetrace_dashboard.parts.layout import Fold, card
 from kinetrace_dashboard.parts.live import Live, Markup, fold, press, tag
 from kinetrace_dashboard.parts.naming import Naming
 from kinetrace_dashboard.parts.pace import EVERYTHING
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
-from kinetrace_dashboard.parts.widgets import Fold, card
 from kinetrace_dashboard.stages.base import Stage
 from kinetrace_dashboard.stages.load_tables import Reading
 from kinetrace_dashboard.workspace import edits
@@ -151,14 +151,12 @@ class Preparing(Stage):
         self._show_settings()
         if not same_step(result, self._told, "traces"):
             self._told, self.found = result, self.finding(*kt.summary.findings(result, "traces")["traces"])
+            self.reading.update()
         # While edits wait in line, plots of all the traces would only hold up the next click.
         idle = self.session.workspace.job is None
         if self._drawn is not self._told and self.pace.reached(EVERYTHING) and idle:
-            self._drawn, figures = self._told, plots.figures_of(result, "traces")
-            if self.session.state.kind == "force" and result["traces"]["used"].any():
-                figures["autocorrelation"] = plots.autocorrelation(kt.summary.autocorrelation(result))
-            self.gallery.show(figures)
-            self.reading.show(kt.summary.tables_of(result, "traces")["files"])
+            self._drawn = self._told
+            self.gallery.show(plots.figures_of(result, "traces"))
 
     def _show_settings(self) -> None:
         state = self.session.state
