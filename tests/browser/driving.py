@@ -108,8 +108,8 @@ class Visitor:
 
     def enter(self, label, value):
         field = self.page.get_by_label(label).filter(visible=True).and_(self.page.locator("input")).first
-        field.fill(str(value))
-        field.press("Enter")
+        field.clear()
+        field.press_sequentially(f"{value}\n")  # key by key, since filling would pass a field that takes no keys
         field.blur()
 
     def upload(self, *files):

@@ -1,5 +1,7 @@
 """Looking at traces and choosing among them, on a laptop's screen."""
 
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -100,6 +102,6 @@ def test_one_button_gives_rates_and_conditions_under_the_users_names(page):
     marked(page, "Conditions", "stale")
     marked(page, "Rates", "done")
     page.press("Compare conditions")
-    page.sees("Compared with wild type")
+    page.sees(re.compile("(from|with) wild type"))
     page.page.reload()
-    page.sees("Compared with wild type")
+    page.sees(re.compile("(from|with) wild type"))

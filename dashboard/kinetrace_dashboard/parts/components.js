@@ -49,9 +49,9 @@ function Live({model}) {
     : field.type == "select-one" ? JSON.parse(field.value) : field.value
   box.onchange = ({target}) => target.dataset.do && send(target, entered(target))
   // Leaving the field hands the keys back to the page.
-  box.onkeydown = ({key, target}) => key == "Enter" && target.matches("input") && target.blur()
+  box.addEventListener("keydown", ({key, target}) => key == "Enter" && target.matches("input") && target.blur())
   let pointing = false
-  box.onpointerdown = box.onkeyup = ({type}) => pointing = type == "pointerdown"
+  for (const name of ["pointerdown", "keyup"]) box.addEventListener(name, () => pointing = name == "pointerdown")
   box.addEventListener("change", ({target}) => pointing && target.type == "select-one" && target.blur())
   follow(model, ["object"], () => show(false))
   model.on("msg:custom", () => show(true))
