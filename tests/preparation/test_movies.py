@@ -159,3 +159,12 @@ def test_blinking_is_not_binding():
     values = np.c_[raw.donor, raw.acceptor].reshape(-1, FRAMES, 2)
     values[:, 60:75] = values[:, 130:150] = np.random.default_rng(0).normal(100, 8, (60, 1, 2))
     assert prepare(kt.from_arrays(values)).binding == 0
+
+
+@pytest.mark.parametrize("lengths", [[FRAMES] * 12, range(280, 400, 10)], ids=["one length", "cropped"])
+def test_dyes_that_dim_for_good_show_no_background(lengths):
+    raw = movie({}, n_traces=12, levels=(0.15, 0.85), donor_bleach_time=None, acceptor_bleach_time=None)
+    values = np.c_[raw.donor, raw.acceptor].reshape(-1, FRAMES, 2)
+    values[:3, 200:] = np.random.default_rng(0).normal(0.25 * values[:3].sum(-1).mean(1)[:, None, None], 8, (3, 200, 2))
+    traces = prepare(kt.from_arrays([own[:length] for own, length in zip(values, lengths, strict=True)]))
+    assert not traces.donor_background.any() and not traces.acceptor_background.any()

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.preparation.stairs import Moments, Stairs, robust_spread
+from kinetrace.preparation.steps import noise_of, spread_of
 
 _LASTING = 5  # frames; the level of a briefer plateau is too unsure to be a floor
 _FINAL = 10  # frames of darkness that count as staying dark
@@ -82,10 +83,15 @@ def find_floors(stairs: Stairs, total: NDArray, channels: Sequence[NDArray], mov
             np.mean(course.waited[both] < _LASTING) < shining.sum() / (below.count + above.count)[both].sum() + 0.45
         )
         binding = steady and not bleaches and between > 0.33 * shining.sum() and course.visits[both].mean() >= 1.5
-        # Darkness far from zero is a bold claim. It fails if it is often left, or would make most spots empty.
-        bold = np.median(below.mean[examples]) > 0.25 * typical
-        if bold and not binding and (between > final.sum() or np.sum(dark & ~both) > 0.6 * count):
-            return None
+        if np.median(below.mean[examples]) > 0.25 * typical:
+            # Darkness far from zero is a bold claim, since dyes also dim. It needs enough traces in which it looks
+            # just like darkness, and more of them in traces of many lengths, which someone has cropped already.
+            sure = _share_like_darkness(stairs, examples, low, channels, height) * examples.sum()
+            needed = 0.5 * count if _are_cropped(stairs) else min(0.08 * count, 15)
+            if len(channels) == 2 and sure < max(needed, 0.5 * examples.sum()):
+                return None
+            if not binding and (between > final.sum() or (np.sum(dark & ~both) > 0.6 * count and sure < 15)):
+                return None  # it is often left, or would make most spots empty
         return Floors(low, below.mean, height, both | (stepped & ~dark), dark, typical, bool(bleaches), bool(binding))
 
     found = None
@@ -96,9 +102,36 @@ def find_floors(stairs: Stairs, total: NDArray, channels: Sequence[NDArray], mov
         if proven.any():
             found = judged_by(proven, possible & (ends | (course.visits < 3) | _as_low(below, proven, height)))
     if not (found and found.bleaches):
-        enough = ends.sum() >= max(1, 0.1 * count) or bursts.sum() >= max(1, 0.3 * count)
+        enough = ends.sum() >= np.clip(0.1 * count, 1, 20) or bursts.sum() >= max(1, 0.3 * count)
         found = judged_by(ends | bursts, possible) if enough else None
     return found or Floors(low, below.mean, height, stepped, np.zeros(len(height), bool), np.nan)
+
+
+def _are_cropped(stairs: Stairs) -> bool:
+    """All traces of a movie have its length."""
+    lengths = np.diff(stairs.edges)
+    return len(np.unique(lengths)) > max(1, 0.5 * len(lengths))
+
+
+def _share_like_darkness(
+    stairs: Stairs, examples: NDArray, low: NDArray, channels: Sequence[NDArray], height: NDArray
+) -> float:
+    """In how many examples the low frames are plain noise, far below the light, and no channel ever goes lower."""
+    passed, traces = [], np.flatnonzero(examples)
+    for i in traces[:: 1 + len(traces) // 100]:
+        span = slice(*stairs.edges[i : i + 2])
+        values = np.array([channel[span] for channel in channels])
+        seen = np.isfinite(values).all(axis=0)
+        dark, lit = values[:, low[span] & seen], values[:, ~low[span] & seen]
+        total = dark.sum(axis=0)
+        if len(total) < 2 * _FINAL or lit.size == 0:
+            passed.append(False)
+            continue
+        noise = noise_of(total)
+        white = spread_of(total[4:] - total[:-4]) / 2**0.5 <= noise * (1.15 + 1 / np.sqrt(len(total)))
+        floor = np.median(dark, axis=1) - [3 * noise_of(own) + 0.05 * height[i] for own in dark]
+        passed.append(white and height[i] > 3 * noise and (floor > lit.T).mean(axis=0).max() < 0.03)
+    return float(np.mean(passed))
 
 
 def _as_low(below: Moments, examples: NDArray, height: NDArray) -> NDArray:

@@ -117,6 +117,9 @@ def notes(found: Subtraction, s: Settings) -> list[Note]:
     text = f"Each trace's background was subtracted: {sizes}."
     if borrowed := int(np.sum(~donor.own)):
         text += f" {plural(borrowed, 'trace')} without dark frames took that of the neighbours."
+    if donor.own.sum() < 5:
+        text += " So few traces cannot tell darkness from a dye that dims, so check that it is darkness."
+        return [Note(text, proposal=proposing("Subtract nothing", "prepare", background=[0, 0]))]
     if borrowed and np.median(np.hypot(donor.doubt, acceptor.doubt)[~donor.own]) > 0.25 * found.typical:
         text += " Backgrounds differ so much that their efficiencies are unsure: record until the donors bleach."
         return [Note(text)]
