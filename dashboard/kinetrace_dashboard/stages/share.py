@@ -14,8 +14,8 @@ import kinetrace as kt
 from kinetrace.exporting import as_xlsx, exported
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.browser_side import Copyable, Downloads
+from kinetrace_dashboard.parts.layout import beside, card, stack
 from kinetrace_dashboard.parts.live import Live, fold, joined, press
-from kinetrace_dashboard.parts.widgets import beside, card, stack
 from kinetrace_dashboard.report.document import TITLES, report
 from kinetrace_dashboard.report.script import as_script
 from kinetrace_dashboard.stages.base import Stage
