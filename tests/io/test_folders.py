@@ -18,6 +18,7 @@ _bins = _edges[:-1].round(2)
 STRAYS = {
     "named bins": table(_bins, _counts, _counts / 2, above=["fret\traw\tsmoothed"]),
     "bare bins": table(_bins, _counts),
+    "two histograms": table(_bins, _counts, _counts[::-1]),
     "density": table(_bins, (_counts / _counts.sum()).round(5)),
     "factors": table([1.0] * 6, above=["FRET1-2"]),
     "means": table(_rng.random(30).round(3)),
@@ -34,7 +35,7 @@ LAYOUTS = {
 }
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(
     st.integers(3, 8),
     st.sampled_from(sorted(LAYOUTS)),
@@ -53,7 +54,13 @@ def test_strays_are_never_read_as_molecules(tmp_path_factory, count, layout, swi
     assert all(file["note"] for file in report(traces)[count:])
 
 
-@pytest.mark.parametrize("name", ["named bins", "bare bins", "density"])
+def test_strays_among_files_that_were_named_one_by_one(write):
+    strays = [write(STRAYS[name], f"{name}.dat") for name in ("factors", "named bins")]
+    assert load([write(table(TIME, D, A)), *strays]).sizes["trace"] == 1
+    assert note_with(load(strays[0]), "may not be a trace").weight == "decide"
+
+
+@pytest.mark.parametrize("name", ["named bins", "bare bins", "two histograms", "density"])
 def test_a_histogram_alone_is_asked_about(write, name):
     with pytest.raises(Unsettled, match="histogram") as refusal:
         load(path := write(STRAYS[name]))

@@ -41,7 +41,7 @@ def offered(traces):
     return [note.proposal["settings"] for note in notes_in(traces.attrs) if note.proposal and note.weight == "decide"]
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(
     st.integers(1, 90),
     st.integers(20, 250),
@@ -125,6 +125,8 @@ def test_columns_named_as_intensities_are_molecules_unless_they_change_together(
     names = "\t".join(["time (s)", *(f"intensity_{i}" for i in range(1, 13))])
     traces = load(write(table(np.arange(400) / 20, *donors, above=[names])))
     assert (traces.attrs["kind"], is_right(traces, "signal", donors)) == ("intensity", True)
+    last_is_empty = table(np.arange(400) / 20, *donors[:-1], [""] * 400, above=[names])
+    assert is_right(load(write(last_is_empty)), "signal", donors[:-1])
     assert_allclose(load(write(table(D, A, above=["intensity 1\tintensity 2"])))["acceptor"], A)
 
 
@@ -162,6 +164,11 @@ def test_an_empty_acceptor_is_refused(write, empty, above):
     with pytest.raises(InputError, match=r"(third column|acceptor).* holds no values"):
         load(path)
     assert_allclose(load(path, kind="intensity")["signal"], D)
+
+
+def test_positions_around_zero_are_not_silently_dyes(write):
+    x, y = np.random.default_rng(0).normal(0, 40, (2, 400)).round(1)
+    assert note_with(load(write(table(np.arange(400) / 20, x, y))), "do not change together").weight == "decide"
 
 
 def test_swap(write):

@@ -89,6 +89,17 @@ def test_biasd(write, signal):
     assert_allclose(traces["signal"], np.concatenate([FRET[i % 2] + i // 2 for i in range(12)]))
 
 
+def test_biasd_groups_are_conditions(write):
+    content = samples.hdf5(
+        {f"{group}/trajectory {i}/data/Signal": FRET[i] for group in ("5 nM", "9 nM") for i in (0, 1)}
+    )
+    assert list(load(write(content))["condition"].values) == ["5 nM"] * 2 + ["9 nM"] * 2
+
+
+def test_disc_channels_without_names_are_not_molecules(write):
+    assert_allclose(load(write(programs.disc([], DONOR, ACCEPTOR)))["signal"], DONOR.ravel())
+
+
 def test_disc_reads_one_channel_and_names_the_other(write):
     path = write(programs.disc(["cGMP", "GFP"], DONOR, ACCEPTOR))
     for traces in (load(path), load(path, variable="data.rois(i).time_series")):

@@ -61,6 +61,13 @@ def test_a_letter_for_a_name_does_not_settle_it(write):
         load(write(mat({"e": ONE[:9], "other": OTHER})))
 
 
+def test_a_table_of_cells_is_listed_by_column(write):
+    rows = [cells([{"len": 200}, np.column_stack(pair), np.ones(200)]) for pair in zip(*intensities(5), strict=True)]
+    path = write(mat({"group": np.stack(rows)}))
+    for variable in (None, "group{:,2}", "group(:,2)"):
+        assert_allclose(load(path, variable=variable)["donor"], intensities(5)[0].ravel())
+
+
 def test_one_item_of_a_struct_array(write):
     assert_allclose(load(write(RIVALS["structs"][0]), variable="m(3).other")["signal"], OTHER[2])
 

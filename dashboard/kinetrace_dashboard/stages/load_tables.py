@@ -176,6 +176,7 @@ class Reading:
         answers = (file.get("question") or {}).get("choices", [])
         is_turnable = turned is not None or any("molecules_in" in own["settings"] for own in answers)
         is_corrected = any(value for name, value in settings.items() if name not in ("units", "overrides"))
+        is_open = bool(self._roles) and (self._roles != file["columns"] or file["status"] != "read")
         variable = settings.get("variable")
         options = {_AUTO: None} | variables | ({} if variable in (None, *variables.values()) else {variable: variable})
         return tag(
@@ -195,7 +196,7 @@ class Reading:
             is_corrected and press("Read as detected", "reset", "quiet"),
             alike > 1
             and check(f"Correct all {alike:,} files like this one", self._all_alike, "alike", style="height: 28px"),
-            self._roles != file["columns"] and press("Read with these roles", "roles", "primary"),
+            is_open and press("Read with these roles", "roles", "primary"),
             style="align-items: end; margin: 6px 0",
         )
 

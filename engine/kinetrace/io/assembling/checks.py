@@ -67,13 +67,11 @@ def _each_alone(reading: Reading) -> list[Choice]:
 
 
 def check_recording(outcome: Outcome, reading: Reading, options: Options) -> None:
-    """A lone signal in a table may be something else."""
-    if len(outcome.traces) > 1 or list(outcome.traces[0].channels) != ["signal"]:
-        return
+    """A table of numbers may be something else than traces."""
     clock = reading.roles.index("time") if "time" in reading.roles else None
     is_named = clock is not None and reading.names is not None and meaning(reading.names[clock]).role == "time"
     axis = None if clock is None or is_named else reading.blocks[0].columns[clock]
-    why = recordings.why_not(outcome.traces[0].channels["signal"], axis)
+    why = recordings.why_not([own for trace in outcome.traces for own in trace.channels.values()], axis)
     if why and not (options.columns or options.format):
         outcome.doubt, outcome.is_no_recording = why, True
         if axis is not None or (reading.names and clock is None and len(reading.roles) > 1):

@@ -83,9 +83,10 @@ def _read(outcome: Outcome, content: Content, options: Options, insisted: bool) 
     outcome.traces = split(reading, options)
     kinds.settle(outcome, reading, options.kind)
     checks.refuse_empty_channels(outcome, reading)
-    checks.check_pairs(outcome, reading, options)
     if is_table:
         checks.check_recording(outcome, reading, options)
+    if not outcome.is_no_recording:
+        checks.check_pairs(outcome, reading, options)
     checks.mark_dark_frames(outcome, reading)
     checks.name_unused(outcome, reading, options)
     if content.code_page and not all(f"{trace.name}{trace.condition}".isascii() for trace in outcome.traces):

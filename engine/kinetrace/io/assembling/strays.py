@@ -22,7 +22,11 @@ def set_aside(outcomes: Sequence[Outcome]) -> list[str]:
         _doubt_the_odd(neighbours)
         if any(outcome.doubt is None for outcome in neighbours):
             strays += [outcome for outcome in neighbours if outcome.doubt is not None and not outcome.insisted]
+    # Files that were named one by one may be a whole folder's, but only their own values can speak against them.
+    if any(outcome.doubt is None for outcome in were_read(outcomes)):
+        strays += [outcome for outcome in were_read(outcomes) if outcome.insisted and outcome.is_no_recording]
     for outcome in strays:
+        outcome.insisted = False
         outcome.set_aside("skipped", f"{outcome.doubt} To read it with the others, set its format or columns.")
     for outcome in were_read(outcomes):
         if outcome.if_alone is not None:

@@ -5,32 +5,34 @@ import re
 import numpy as np
 
 from kinetrace.errors import InputError
+from kinetrace.io import limits
 from kinetrace.io.readings import SECONDS, NotTraces
 from kinetrace.io.text import grid, headers
 
-_WAVES = re.compile(r"^WAVES(?:/\w+(?:=\([^)]*\))?)*[ \t]*(.*)\nBEGIN\n((?:.*\n)*?)END$", re.MULTILINE)
+_WAVES = re.compile(r"^WAVES(?: ?/\w+(?:=\([^)]*\))?)*[ \t]*(.*)\nBEGIN[ \t]*\n([\s\S]*?)^END\b", re.MULTILINE)
 _NAME = re.compile(r"'([^']+)'|([^\s,']+)")
 _SCALE = re.compile(r'SetScale\s*(/[PI])?\s+x[\s,]+([-+.\deE]+)\s*,\s*([-+.\deE]+)\s*,\s*"([^"]*)"', re.IGNORECASE)
 
 
 def is_igor(text: str) -> bool:
-    return text.startswith("IGOR\n")
+    return bool(re.match(r"\s*IGOR[ \t]*\n", text))
 
 
 def as_grid(text: str) -> grid.Grid:
     """All waves side by side, padded to one length."""
     names, columns = list[str](), []
+    if text.count("\nBEGIN") > text.count("\nEND"):
+        raise InputError("it is cut short: a block of waves has no END.")
     for block in _WAVES.finditer(text):
         own = [quoted or plain for quoted, plain in _NAME.findall(block[1])]
         if not re.match(r"WAVES\S*/T\b", block[0]):  # those are waves of text
             found = grid.parse(block[2], None, headers.is_label).columns
             names += own if len(own) == len(found) else [""] * len(found)
             columns += found
-    if text.count("\nBEGIN\n") > len(re.findall(r"\nEND$", text, re.MULTILINE)):
-        raise InputError("it is cut short: a block of waves has no END.")
     if not columns:
         raise NotTraces("it is Igor text without waves of numbers.")
     longest = max(map(len, columns))
+    limits.check(longest * len(columns), limits.VALUES, "cells")
     padded = [np.concatenate([column, np.full(longest - len(column), np.nan)]) for column in columns]
     table = grid.Grid(padded, ["\t".join(names)] if any(names) else [])
     steps = set()

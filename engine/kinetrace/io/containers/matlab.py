@@ -8,7 +8,7 @@ import math
 import re
 import struct
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -43,6 +43,14 @@ class Variables(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(self._getters)
+
+
+class Items(list):
+    """The items of a cell or struct array, column by column."""
+
+    def __init__(self, items: Iterable[Any], shape: Sequence[int]) -> None:
+        super().__init__(items)
+        self.shape = tuple(shape)
 
 
 def is_version4(data: bytes) -> bool:
@@ -157,7 +165,7 @@ class _Parser:
         self.values += count
         limits.check(max(self.values, *shape), limits.VALUES, "values claimed")
         if kind == _CELL:
-            return self.items(parts, count, depth)
+            return Items(self.items(parts, count, depth), shape)
         if kind == _STRUCT:
             width, raw = int(self.numbers(parts)[0]), self.numbers(parts).tobytes()
             names = [raw[i : i + width].split(b"\0")[0].decode("latin-1") for i in range(0, len(raw), max(width, 1))]
@@ -165,7 +173,7 @@ class _Parser:
                 return {}
             items = self.items(parts, count * len(names), depth)
             found = [dict(zip(names, items[i : i + len(names)], strict=True)) for i in range(0, len(items), len(names))]
-            return found[0] if count == 1 else found
+            return found[0] if count == 1 else Items(found, shape)
         if kind == _CHAR:
             code, raw_text = next(parts, (_UTF8, memoryview(b"")))
             if code == _UTF8:
@@ -206,7 +214,8 @@ def version73(file: Hdf5) -> Variables:
             fields = {name: value(f"{path}/{name}", depth + 1) for name in file.children(path)}
             # The fields of a struct array are lists of references, and have no class of their own.
             if fields and not any("MATLAB_class" in file.nodes[f"{path}/{name}"].attrs for name in fields):
-                return [dict(zip(fields, items, strict=True)) for items in zip(*fields.values(), strict=True)]
+                found = (dict(zip(fields, items, strict=True)) for items in zip(*fields.values(), strict=True))
+                return Items(found, [*reversed(file.nodes[f"{path}/{next(iter(fields))}"].shape or ()), 1, 1])
             return fields if kind == "struct" else None
         if node.attrs.get("MATLAB_empty"):
             return "" if kind == "char" else np.empty((0, 0))
@@ -214,7 +223,7 @@ def version73(file: Hdf5) -> Variables:
             return None
         values = file.array(path)
         if values.dtype == object:
-            return [value(target, depth + 1) for target in values.ravel()]
+            return Items((value(target, depth + 1) for target in values.ravel()), [*values.shape[::-1], 1, 1])
         return _rows(_characters(values.ravel()), values.shape[-1]) if kind == "char" else values.astype(float).T
 
     return Variables({name: partial(value, f"/{name}", 0) for name in file.children("") if not name.startswith("#")})

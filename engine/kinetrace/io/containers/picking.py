@@ -1,5 +1,6 @@
 """Which of a file's variables hold the traces: those that the user names, or the one plain candidate."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,19 +8,20 @@ import numpy as np
 from kinetrace.io.containers import matrices
 from kinetrace.io.containers.variables import Variable, listing, matching
 from kinetrace.io.guessing import column_roles
-from kinetrace.io.readings import CHANNELS, Choice, NotTraces, Question
+from kinetrace.io.readings import CHANNELS, Choice, NotTraces, Options, Question
 from kinetrace.io.text.grid import Grid
 from kinetrace.io.text.headers import is_summary, meaning
 
 _FEWEST_FRAMES = 10  # a shorter array is a setting
 _MOST_INSPECTED, _MOST_CHOICES = 8, 200
+_COMMA = re.compile(r",(?![^(){}]*[)}])")  # outside brackets
 _ENOUGH = ({"donor", "acceptor"}, {"signal"}, {"x", "y"})
 
 
 def named(variables: Sequence[Variable], wanted: str) -> list[Variable]:
     """The variable with this path, the traces in this struct or group, or several names with commas between."""
     picked = []
-    for name in [wanted] if matching(variables, wanted) else wanted.split(","):
+    for name in [wanted] if matching(variables, wanted) else _COMMA.split(wanted):
         found = matching(variables, name)
         if not found:
             raise question(f"it has no numeric variable {name.strip()!r}.", variables)
@@ -50,10 +52,10 @@ def candidate(variables: Sequence[Variable]) -> list[Variable]:
 
 
 def _is_derived(variable: Variable) -> bool:
-    """Whether it is an axis or an idealized path."""
+    """Whether it is an axis, an idealized path or a class for each frame."""
     first = variable.arrays[0]
     line = np.moveaxis(first, int(np.argmax(first.shape)), -1).reshape(-1, max(first.shape))[-1]
-    return column_roles.is_time(line) or column_roles.is_stepped(line)
+    return column_roles.is_time(line) or column_roles.is_stepped(line) or np.unique(line).size <= 3
 
 
 def question(cause: str, variables: Sequence[Variable]) -> Question | NotTraces:
@@ -72,12 +74,12 @@ def choices(variables: Sequence[Variable]) -> list[Choice]:
     return [Choice(f"{variable.path} ({variable.shape})", {"variable": variable.path}) for variable in largest]
 
 
-def table(picked: Sequence[Variable], variables: Sequence[Variable], molecules_in: str | None, listed: bool) -> Grid:
-    """The picked variables as one table, with any time beside them. Those that the user `listed` are donor first."""
+def table(picked: Sequence[Variable], variables: Sequence[Variable], options: Options) -> Grid:
+    """The picked variables as one table, with any time beside them. Those that the user lists are donor first."""
     names = [one.name + (f" ({one.units})" if one.units else "") for one in picked]
     roles = [meaning(name).role for name in names]
     data = [i for i, role in enumerate(roles) if role not in ("time", "frame")]
-    if listed and len(data) in (2, 3) and not {roles[i] for i in data} >= {"x", "y"}:
+    if _COMMA.search(options.variable or "") and len(data) in (2, 3) and not {roles[i] for i in data} >= {"x", "y"}:
         for i, role in zip(data, CHANNELS, strict=False):
             names[i] = role
     used = list(picked)
@@ -89,7 +91,7 @@ def table(picked: Sequence[Variable], variables: Sequence[Variable], molecules_i
         if fits and is_near and is_whole and meaning(clock.name).role == "time":
             used, names = [clock, *used], [clock.name + (f" ({clock.units})" if clock.units else ""), *names]
             break
-    grid = matrices.as_table(names, [one.arrays for one in used], molecules_in)
+    grid = matrices.as_table(names, [one.arrays for one in used], options.molecules_in)
     paths = {one.path for one in used}
     grid.unused = [one.path for one in variables if one.path not in paths]
     return grid

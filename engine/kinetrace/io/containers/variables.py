@@ -83,7 +83,7 @@ def matching(variables: Sequence[Variable], wanted: str) -> list[Variable]:
 
 def _key(path: str) -> str:
     path = re.sub(r"[({]([:a-zA-Z]|:,:)[)}]", "", path.strip())  # as in rois(i) or data{:}
-    return re.sub(r"\{(\d+)\}", r"(\1)", path).replace(".", "/").strip("/")
+    return re.sub(r"\{([\d:,]+)\}", r"(\1)", path).replace(".", "/").strip("/")
 
 
 def of_mat(top: Mapping[str, Any]) -> list[Variable]:
@@ -92,6 +92,12 @@ def of_mat(top: Mapping[str, Any]) -> list[Variable]:
 
 def _gathered(path: str, items: list[tuple[str, Any]]) -> Iterator[Variable]:
     """The variables under a path, from its value in each item of the cells and struct arrays above it."""
+    height, width = getattr(items[0][1], "shape", (1, 1))[:2] if isinstance(items[0][1], list) else (1, 1)
+    if len(items) == 1 and 1 < width < height and not all(isinstance(one, dict) for one in items[0][1]):
+        for j in range(width):  # a table of cells, with a row for each molecule
+            column = f"{path}(:,{j + 1})"
+            yield from _gathered(column, [(column, items[0][1][j * height : (j + 1) * height])])
+        return
     arrays = [(own, value) for own, value in items if isinstance(value, np.ndarray) and value.size > 2]
     if arrays:
         fetchers: list[Callable[[], NDArray]] = [partial(np.asarray, value) for _, value in arrays]

@@ -11,6 +11,7 @@ Verdict = Literal["together", "apart", "unlike", "unknown"]
 
 _MOST_FRAMES, _MOST_PAIRS = 5000, 60
 _FEWEST_FRAMES = 30
+_LIT_FRAMES = 25  # over which noise averages to well below its own size
 _WINDOWS = (4, 16)  # frames on either side of a step
 _CLEAR_STEP, _ANY_STEP = 6.0, 2.5  # in standard deviations of the noise
 # Two dyes are seen by one kind of detector. In the public recordings their noise differs by a factor of 9 at most.
@@ -32,6 +33,9 @@ def verdict(first: NDArray, second: NDArray) -> Verdict:
         return "unlike"
     if _opposed(changes, count):
         return "together"
+    lit = np.convolve(pair.sum(axis=0), np.ones(_LIT_FRAMES) / _LIT_FRAMES, "valid").max()
+    if lit < size.sum() / 2:  # never any light, as with positions around zero
+        return "apart"
     clear, most_shared = 0, 0.0
     for window in (window for window in _WINDOWS if count >= 5 * window):
         jumps, steps = _steps(pair, window)

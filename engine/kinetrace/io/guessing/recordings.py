@@ -1,22 +1,26 @@
 """What a table may be instead of a recording: an axis with counts, or a list of one number."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.io.guessing import column_roles
 
 
-def why_not(signal: NDArray, axis: NDArray | None) -> str | None:
-    """Why a lone signal is not a trace. `axis` is the column beside it that was taken for time, if nothing named it."""
-    values = column_roles.finite(signal)
+def why_not(columns: Sequence[NDArray], axis: NDArray | None) -> str | None:
+    """Why a table's data are no traces. `axis` is the column that was taken for time, if nothing named it so."""
+    values = column_roles.finite(columns[0])
     if values.size < 5:
+        return None
+    if axis is not None and all(_is_histogram(column_roles.finite(own), column_roles.finite(axis)) for own in columns):
+        return "it looks like a histogram of efficiencies."
+    if len(columns) > 1:
         return None
     if np.ptp(values) == 0:
         return "all its values are the same."
     if np.all(np.diff(values) > 0) and column_roles.is_time(values):
         return "its values rise steadily, as times or the bins of a histogram do."
-    if axis is not None and _is_histogram(values, column_roles.finite(axis)):
-        return "it looks like a histogram of efficiencies."
     return None
 
 

@@ -56,8 +56,6 @@ def _matches_signal(content: Content) -> bool:
     own = [content.meanings[j] for j in content.numbers][-len(rest) :] if content.names else []
     if len({one.label for one in own}) == len(rest) and all(map(headers.is_numbered_molecule, own)):
         return True
-    if _are_one_colour(content):
-        return True
     is_fraction = all(map(column_roles.is_efficiency, rest)) and not column_roles.is_whole(rest[0])
     unpaired = np.isnan(rest[0][-2:]).all() != np.isnan(rest[1][-2:]).all()
     if not is_fraction or column_roles.are_intensities(rest):
@@ -66,28 +64,11 @@ def _matches_signal(content: Content) -> bool:
     return unpaired or found == "apart" or len(rest) > 2
 
 
-def _names_of_rest(content: Content) -> list[str]:
-    count = len(content.leading[1])
-    return [content.names[j] for j in content.numbers][-count:] if content.names else []
-
-
-def _are_one_colour(content: Content) -> bool:
-    """Whether columns that are all named as intensities are molecules, and not the channels of one."""
-    names, rest = _names_of_rest(content), content.leading[1]
-    if not names or not all(map(headers.says_intensity, names)):
-        return False
-    found = pairing.side_by_side(rest)
-    return found == "apart" or (found != "together" and len(rest) > 3 and len(set(names)) == len(names))
-
-
 def _read_signal(content: Content, options: Options) -> Reading:
     roles, rest = content.leading
     each = record("Each column was read as the signal of its own molecule. If not, set columns.")
     reading = table(content, roles + ["signal"] * len(rest), *[each] * (len(rest) > 1))
-    if (names := _names_of_rest(content)) and all(map(headers.says_intensity, names)):
-        reading.kind = "intensity"
-    is_open = options.kind not in ("force", "intensity") and reading.kind is None
-    is_open = is_open and len(rest) == 1 and not column_roles.is_efficiency(rest[0])
+    is_open = options.kind not in ("force", "intensity") and len(rest) == 1 and not column_roles.is_efficiency(rest[0])
     has_empty_third = content.grid.trailing + len(content.grid.columns) == 3 and len(content.numbers) == 2
     if is_open and has_empty_third and "time" in roles and not (content.names or options.columns or options.format):
         raise Question(

@@ -13,9 +13,10 @@ from kinetrace.io.text.headers import meaning
 
 
 def _groups(content: Content) -> list[str]:
+    """Their paths. A file may sort its trajectories into further groups."""
     file = content.hdf5
-    found = [name for name in file.children("") if re.fullmatch(r"trajectory \d+", name)]
-    return natsorted(name for name in found if file.children(f"/{name}/data"))
+    found = (path[1:] for path in file.nodes if re.search(r"/trajectory \d+$", path) and file.children(f"{path}/data"))
+    return natsorted(found)
 
 
 def _takes(content: Content, path: str) -> bool:
@@ -43,10 +44,13 @@ def _read(content: Content, options: Options) -> Reading:
     for group, path, own in zip(groups, paths, held, strict=True):
         columns = [coercion.vector(file.array(f"{path}/{name}"), name) if name in own else None for name in names]
         taus = (coercion.seconds(file.nodes[place].attrs.get("tau")) for place in (path, f"/{group}", ""))
-        blocks.append(Block(coercion.same_length(columns, group), group, frame_time=next(filter(None, taus), None)))
+        parent, _, name = group.rpartition("/")
+        blocks.append(Block(coercion.same_length(columns, group), name, parent or None, next(filter(None, taus), None)))
     reading = Reading(blocks, roles, names, guesses=guesses, kind=named.kind_from(meanings, roles))
     reading.time_unit = next((one.unit for one in meanings if one.role == "time"), None)
-    reading.unused = [path for path in content.besides() if not re.fullmatch(r"trajectory [*\d]+/data/[^/]+", path)]
+    reading.unused = [
+        path for path in content.besides() if not re.fullmatch(r"(.*/)?trajectory [*\d]+/data/[^/]+", path)
+    ]
     return reading
 
 

@@ -24,8 +24,10 @@ def _read_mat(content: Content, options: Options) -> Reading:
     rois, field = _rois(content)
     if field is None:
         raise InputError("it has no data.rois with a time_series, as DISC writes it.")
-    stated = coercion.items(coercion.record(content.mat["data"]).get("names"))
-    names = [coercion.text(name) or f"channel {j}" for j, name in enumerate(stated, 1)] or ["channel 1"]
+    data = coercion.record(content.mat["data"])
+    stated, (height, width) = coercion.items(data.get("names")), getattr(data["rois"], "shape", (1, 1))[:2]
+    labels = [coercion.text(name) for name in stated] + [None] * (width if height > 1 else 1)
+    names = [labels[j] or f"channel {j + 1}" for j in range(width if height > 1 else max(len(stated), 1))]
     if len(rois) % len(names):
         raise InputError(f"it names {len(names)} channels, which its {len(rois)} regions do not divide into.")
     count, blocks = len(rois) // len(names), []
@@ -46,7 +48,7 @@ def _read_mat(content: Content, options: Options) -> Reading:
 
 
 def _matches_text(content: Content) -> bool:
-    """vbFRET's text repeats its labels too, but in twos, above columns that change together."""
+    """vbFRET repeats its labels too, but in twos, mostly numbered, above columns that change together."""
     names = content.names or []
     repeats = Counter(names).values()
     if (
@@ -62,7 +64,8 @@ def _matches_text(content: Content) -> bool:
     if any(column.dtype == object for column in content.grid.columns):
         return False
     found = pairing.side_by_side(content.grid.columns)
-    return found == "apart" or (set(repeats) != {2} and found != "together")
+    are_molecules = set(repeats) == {2} and any(map(str.isdigit, "".join(names)))
+    return found == "apart" or (found != "together" and not are_molecules)
 
 
 def _read_text(content: Content, options: Options) -> Reading:

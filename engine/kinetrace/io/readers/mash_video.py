@@ -13,8 +13,10 @@ _INTENSITY = re.compile(r"i_?(\d+)(\(.*)?")
 
 def _lasers(content: Content) -> list[float]:
     """In the order in which they take turns."""
-    line = re.search(r"^\W*excitation wavelengths?:(.*)", content.text[:20_000], re.MULTILINE | re.IGNORECASE)
-    return [float(nm.replace(",", ".")) for nm in re.findall(r"(\d+(?:[.,]\d+)?) ?nm", line[1].lower())] if line else []
+    line = re.search(r"excitation\swavelengths?:(.*)", content.text[:20_000], re.IGNORECASE)
+    return (
+        [float(nm.replace(",", ".")) for nm in re.findall(r"(\d+(?:[.,]\d+)?)\s?nm", line[1].lower())] if line else []
+    )
 
 
 def _channels(content: Content) -> dict[int, int]:
@@ -57,6 +59,6 @@ READER = Reader(
     "mash-fret-video",
     "MASH-FRET's text export from its video module",
     ("text",),
-    lambda content: bool(_lasers(content) and _channels(content)),
+    lambda content: bool(_channels(content) and (_lasers(content) or "MASH-FRET version" in content.text[:2000])),
     _read,
 )

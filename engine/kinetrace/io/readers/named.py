@@ -7,14 +7,29 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io.guessing import column_roles, efficiency, timing
+from kinetrace.io.guessing import column_roles, efficiency, pairing, timing
 from kinetrace.io.readers.opened_file import Content, Reader
 from kinetrace.io.readings import CHANNELS, Options, Reading, decide, record
-from kinetrace.io.text.headers import Meaning, meaning, words
+from kinetrace.io.text.headers import Meaning, meaning, says_intensity, words
 
 
 def _matches(content: Content) -> bool:
-    return any(m.role in CHANNELS and j in content.numbers for j, m in enumerate(content.meanings))
+    return any(m.role in CHANNELS and j in content.numbers for j, m in enumerate(content.meanings)) or bool(
+        _one_colour(content)
+    )
+
+
+def _one_colour(content: Content) -> list[int]:
+    """The columns named as intensities, if they are all the data, and are molecules and not the channels of one."""
+    names, meanings = content.names or [], content.meanings
+    data = [j for j in content.numbers if names and names[j] and meanings[j].role in (None, *CHANNELS)]
+    if not data or not all(says_intensity(names[j]) for j in data) or content.options.kind not in (None, "intensity"):
+        return []
+    found = pairing.side_by_side([content.numbers[j] for j in data])
+    are_many = len({names[j] for j in data}) == len(data) > 3
+    return (
+        data if len(data) == 1 or content.options.kind or found == "apart" or (are_many and found != "together") else []
+    )
 
 
 def roles_from(meanings: list[Meaning], wanted: str | None) -> tuple[list[str], list[str]]:
@@ -78,6 +93,8 @@ def read(content: Content, options: Options) -> Reading:
             columns[j] = content.numbers[j] = seconds
             content.meanings[j] = Meaning("time", unit="s")
     meanings = [_as_held(content, j) for j in range(len(columns))] if content.names else [Meaning(None)] * len(columns)
+    for j in _one_colour(content):
+        meanings[j] = Meaning("signal", "intensity", (content.names or [])[j])
     meanings, guesses = _height_or_plane(columns, meanings, options.kind)
     roles, chosen = roles_from(meanings, options.kind)
     guesses += chosen
@@ -101,7 +118,8 @@ def kind_from(meanings: Sequence[Meaning], roles: Sequence[str]) -> str | None:
         return "fret"
     if quantities & {"force", "length", "height"}:
         return "force"
-    return "intensity" if any(meaning.role in ("donor", "acceptor") for meaning in signals) else None
+    is_light = "intensity" in quantities or any(meaning.role in ("donor", "acceptor") for meaning in signals)
+    return "intensity" if is_light else None
 
 
 def _height_or_plane(columns: Sequence[NDArray], meanings: list[Meaning], kind: str | None) -> tuple[list, list[str]]:

@@ -106,9 +106,7 @@ class Content:
         options = self.options
         if self.container == "array":
             if self.picked:
-                found = picking.table(
-                    self.picked, self.variables, options.molecules_in, "," in (options.variable or "")
-                )
+                found = picking.table(self.picked, self.variables, options)
             else:
                 found = matrices.as_grid(npy.from_npy(self.data), options.molecules_in)
             if options.kind == "tpm" and found.above == ["molecule\tdonor\tacceptor"]:

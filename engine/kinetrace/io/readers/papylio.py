@@ -19,7 +19,8 @@ def _matches(content: Content) -> bool:
     found = _found(content)
     has_marks = content.container == "hdf5" and "/molecule_in_file" in content.hdf5.nodes
     has_marks |= bool({"molecule_in_file", "selected"} & set(found))
-    return has_marks and "intensity" in found and len(found["intensity"].shapes[0]) == 3
+    shape = found["intensity"].shapes[0] if "intensity" in found else ()
+    return has_marks and len(shape) == 3 and shape[1] <= 4
 
 
 def _takes(content: Content, path: str) -> bool:
@@ -47,6 +48,8 @@ def _read(content: Content, options: Options) -> Reading:
     if channels > 1 and "FRET" in found and found["FRET"].shapes == [(count, frames)]:
         notes += efficiency.disagreement(found["FRET"].arrays[0], values[:, 0], values[:, 1], {"variable": "FRET"})
     laser, times = _vector(content, "illumination", frames), _vector(content, "time", frames)
+    if times is not None and not np.all(np.diff(times) > 0):
+        times = None  # the movie had no time stamps
     own, direct = _by_laser(laser, frames)
     planes = list(values[:, :, own].transpose(1, 0, 2))
     if direct is not None and channels > 1:

@@ -191,8 +191,8 @@ def _cells(line: str, grid: Grid) -> list[str] | None:
     width = len(grid.columns)
     line = re.sub(r"^\s*(?:[#%@$&!]+|//) *(?=[^\t,;])", "", line)
     own = grid.dialect.split(line)[grid.margin :]
-    while len(own) > width and not own[-1]:
-        own.pop()
+    while len(own) > width and (not own[-1] or 1 < width < len(own) <= width + grid.trailing):
+        own.pop()  # a trailing separator, or the name of a column that is empty
     spaced = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line)
     options = [own, *(Dialect(mark).split(line.strip()) for mark in "\t,;"), re.split(r"\s{2,}", line.strip()), spaced]
     if width == 1:
