@@ -94,6 +94,10 @@ def test_a_struct_beside_donor_and_acceptor_does_not_matter(write):
     assert_allclose(load(write(mat({"donor": D, "acceptor": A, "units": {"time": "s"}})))["acceptor"], A)
 
 
+def test_short_traces_are_not_taken_for_settings(write):
+    assert_allclose(load(write(mat({"donor": D[:6], "acceptor": A[:6]})))["acceptor"], A[:6])
+
+
 def test_two_variables_are_donor_and_acceptor(write):
     donors, acceptors = intensities(20)
     path = write(hdf5({"left": acceptors.T, "right": donors.T}))

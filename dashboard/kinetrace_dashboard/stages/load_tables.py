@@ -178,7 +178,9 @@ class Reading:
         is_corrected = any(value for name, value in settings.items() if name not in ("units", "overrides"))
         is_open = bool(self._roles) and (self._roles != file["columns"] or file["status"] != "read")
         variable = settings.get("variable")
-        options = {_AUTO: None} | variables | ({} if variable in (None, *variables.values()) else {variable: variable})
+        options = (
+            {_AUTO: None} | variables | ({} if variable in (None, *variables.values()) else {str(variable): variable})
+        )
         return tag(
             "div.line",
             len(variables) > (file["status"] == "read") and select("Variable", options, variable, ("set", "variable")),

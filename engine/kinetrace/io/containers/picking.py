@@ -33,7 +33,10 @@ def named(variables: Sequence[Variable], wanted: str) -> list[Variable]:
 
 def candidate(variables: Sequence[Variable]) -> list[Variable]:
     """Variables side by side whose names give their roles, or else the only one that looks like a recording."""
-    long = [one for one in variables if max(map(max, one.shapes)) >= _FEWEST_FRAMES and not is_summary([one.name])]
+    if len(variables) == 1:
+        return list(variables)
+    long = [one for one in variables if max(map(max, one.shapes)) >= _FEWEST_FRAMES] or list(variables)
+    long = [one for one in long if not is_summary([one.name])]
     by_name = [one for one in long if meaning(one.name).role in CHANNELS]
     if by_name and len({one.parent for one in by_name}) == 1:
         roles = {meaning(one.name).role for one in by_name}

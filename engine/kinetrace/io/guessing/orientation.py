@@ -71,7 +71,8 @@ def _by_likeness(matrix: NDArray) -> str | None:
     along_rows, along_columns = across < chance * across_far, down < chance * down_far
     # Molecules that were sorted look like memory too, but they still differ more than successive frames do.
     if across < down and ((along_rows and not along_columns) or across < min(chance, 0.9) * down):
-        return "rows" if along_rows or not along_columns else None
+        # Still molecules repeat one order in every frame, so here only their number says what chance gives.
+        return "rows" if along_rows or down > (1 - 3 / np.sqrt(len(ranks))) * down_far else None
     if down < across and ((along_columns and not along_rows) or down < min(chance, 0.9) * across):
         return "columns"
     return None
