@@ -19,15 +19,15 @@ def drop(server, visit, tmp_path):
 
 
 def test_a_variable_is_picked_from_a_list_and_its_matrix_transposed(drop):
-    page = drop("<b>run.mat", mat({"before": efficiencies(20), "after": efficiencies(14, 60)}))
-    page.sees("Which variable of <b>run.mat holds the traces?")
+    page = drop("run.mat", mat({"<b>before": efficiencies(20), "after": efficiencies(14, 60)}))
+    page.sees("Which variable of run.mat holds the traces?")
     page.press("after (14 × 60)")
     page.lacks("Which variable")
     page.press("How the files were read")
     page.sees("The first rows of 60")
     page.press("Transpose")
     page.sees("The first rows of 14")
-    page.page.get_by_label("Variable", exact=True).select_option(label="before (20 × 200)")
+    page.page.get_by_label("Variable", exact=True).select_option(label="<b>before (20 × 200)")
     page.sees("The first rows of 20,")
 
 

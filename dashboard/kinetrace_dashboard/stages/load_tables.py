@@ -6,7 +6,7 @@ from typing import Any
 
 from kinetrace.io import FORMATS, ROLES
 from kinetrace_dashboard.parts.live import Live, Markup, check, field, fold, press, select, tag
-from kinetrace_dashboard.parts.widgets import typed_number, typed_seconds
+from kinetrace_dashboard.parts.typed import typed_number, typed_seconds
 from kinetrace_dashboard.stages.load_questions import corrected, first_rows
 from kinetrace_dashboard.workspace.visit import Session
 
