@@ -118,7 +118,7 @@ def grid():
                 page.sees("1–24 of")
                 turns = [_answer(page.button("›"), (".toolbar", f"{24 * n + 1}–{24 * n + 24} ")) for n in range(1, 10)]
                 yield f"{title}: a page of 24 takes {np.median(turns):.2f} s, at the worst {np.max(turns):.2f} s"
-            clicks = [_answer(page.button(f"Reject trace {n}"), (".cell.rejected", f"{n} ")) for n in range(217, 226)]
+            clicks = [_answer(page.button(f"Reject trace {n}"), (".cell.rejected", str(n))) for n in range(217, 226)]
             yield f"a click that rejects shows after {np.median(clicks):.2f} s, at the worst {np.max(clicks):.2f} s"
 
 

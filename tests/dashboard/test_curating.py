@@ -79,6 +79,21 @@ def test_keeping_all_spares_manual_rejections_and_can_be_cleared(fitted):
     assert page.rejected() == sorted([*noisy, clean])
 
 
+def test_a_rejected_class_is_counted_listed_and_brought_back():
+    noise = np.random.default_rng(0).normal(0, 30, (24, 200, 2))
+    light = (
+        np.array([[400, 600]] * 20 + [[1000, 0]] * 4)[:, None]
+        * (np.arange(200) < np.arange(100, 172, 3)[:, None])[..., None]
+    )
+    page = Page(kt.prepare(kt.from_arrays(light + noise)), "Load")
+    assert page.rejected() == [20, 21, 22, 23] and "<b>4</b> with no acceptor" in page.sidebar.object
+    page.do("only", "class no acceptor")
+    page.do("include", "no acceptor", True, on=page.sidebar)
+    assert page.rejected() == [] and page.browser.listing.indices.tolist() == [20, 21, 22, 23]
+    page.do("include", "no acceptor", False, on=page.sidebar)
+    assert page.rejected() == [20, 21, 22, 23]
+
+
 def test_the_filters_of_the_table_choose_what_gets_a_condition(fitted):
     page, snr = Page(fitted, "Load"), fitted["traces"]["snr"].values
     page.do("filter", "signal to noise", str(np.median(snr)))

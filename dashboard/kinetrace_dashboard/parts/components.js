@@ -62,7 +62,9 @@ function Measuring({model}) {
   const box = Live({model})
   let told = Infinity
   const measure = () => {
-    const room = Math.round(innerHeight - box.getBoundingClientRect().top - scrollY)
+    const top = box.getBoundingClientRect().top + scrollY
+    // Pushed far down by something that was opened above it, it will be scrolled to.
+    const room = Math.round(innerHeight - (top > 0.55 * innerHeight ? 140 : top))
     if (!box.offsetWidth || !box.checkVisibility({visibilityProperty: true}) || Math.abs(room - told) < 12) return
     box.style.setProperty("--room", `${told = room}px`)
     whenConnected(() => model.send_msg(["room", room]))

@@ -4,7 +4,7 @@ from typing import Any
 
 from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts.canvas import Gallery
-from kinetrace_dashboard.parts.layout import card
+from kinetrace_dashboard.parts.layout import beside, card
 from kinetrace_dashboard.parts.live import Live, press, tag
 from kinetrace_dashboard.workspace import refits
 from kinetrace_dashboard.workspace.visit import Session
@@ -14,8 +14,9 @@ class FitComparison:
     def __init__(self, session: Session) -> None:
         self.session, self.opened, self.gallery = session, False, Gallery()
         self._shown: tuple[Any, Any] = (None, None)
-        self._table = Live({"swap": self._swap, "close": self.toggle}, margin=(8, 14))
-        self.view = card(self._table, self.gallery.view, visible=False)
+        self._bar = Live({"swap": self._swap, "close": self.toggle}, margin=(8, 14))
+        self._table = Live(margin=(0, 0, 12, 14), sizing_mode=None, width=340)
+        self.view = card(self._bar, beside(self._table, self.gallery.view), visible=False)
 
     @property
     def possible(self) -> bool:
@@ -40,10 +41,9 @@ class FitComparison:
             tag("tr.differs" if earlier != present else "tr", tag("th", name), tag("td", earlier), tag("td", present))
             for name, earlier, present in table.itertuples(index=False)
         )
-        self._table.show(
-            tag("div.line", tag("h3.grow", "This fit beside the earlier one"), swap, press("Close", "close")),
-            tag("div.scroll", tag("table", tag("tr", (tag("th", name) for name in table.columns)), rows)),
-        )
+        title = tag("h3.grow", "This fit beside the earlier one")
+        self._bar.show(tag("div.line", title, swap, press("Close", "close")))
+        self._table.show(tag("table.wrapping", tag("tr", (tag("th", name) for name in table.columns)), rows))
         titled: Any = zip(("Earlier fit", "Present fit"), self._shown, strict=True)
         self.gallery.show(
             {

@@ -18,7 +18,8 @@ _TITLE = "All molecules over time: contour, rastergram and aligned transitions"
 
 class TimeFigures:
     def __init__(self, session: Session, opened: bool = False) -> None:
-        self.session, self.opened, self.transition = session, opened, None
+        self.session, self.opened = session, opened
+        self.transition: tuple[int, int] | None = None
         self.gallery = Gallery(session, "time_course")
         self._shown: tuple[Any, Any] = (None, None)
         self._counts: dict[tuple[int, int], int] = {}
@@ -33,7 +34,7 @@ class TimeFigures:
         if self.opened and (self._shown[0] is not result or self._shown[1] != (states, self.transition)):
             self._counts = transition_counts(result, states)
             if self.transition not in self._counts:
-                self.transition = next(iter(self._counts), None)  # type: ignore[arg-type]
+                self.transition = next(iter(self._counts), None)
             self._shown = result, (states, self.transition)
             with self.session.at_once():
                 self.gallery.show(plots.time_figures(result, states, self.transition))

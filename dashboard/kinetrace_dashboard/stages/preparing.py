@@ -187,7 +187,7 @@ class Preparing(Stage):
             for name in _CORRECTIONS
         }
         said = [
-            f"{self.param[name].label.lower()} {with_interval(*own)}"
+            f"{str(self.param[name].label).lower()} {with_interval(*own)}"
             for name, own in found.items()
             if math.isfinite(own[0])
         ]
