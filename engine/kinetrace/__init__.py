@@ -23,6 +23,7 @@ __all__ = [
     "fit_each",
     "from_arrays",
     "load",
+    "name_states",
     "open_result",
     "prepare",
     "sample",

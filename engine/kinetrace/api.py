@@ -12,6 +12,7 @@ from kinetrace.analysis.spurious import separate_spurious
 from kinetrace.analysis.subpopulations import find_subpopulations
 from kinetrace.exporting import export
 from kinetrace.io import load
+from kinetrace.naming import name_states
 from kinetrace.preparation import prepare
 from kinetrace.samples import sample
 from kinetrace.simulation import simulate

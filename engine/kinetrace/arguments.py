@@ -36,7 +36,7 @@ def one_of(value: Any, name: str, choices: Collection[str]) -> str:
 
 def require_kind(traces: xr.Dataset, analysis: str, *kinds: str) -> None:
     if traces.attrs["kind"] not in kinds:
-        names = {"fret": "FRET", "force": "force", "tpm": "tethered-particle"}
+        names = {"fret": "FRET", "force": "force", "tpm": "tethered-particle", "intensity": "one-colour"}
         raise InputError(
             f"{analysis} applies to {' and '.join(names[kind] for kind in kinds)} data, "
             f"but these are {names[traces.attrs['kind']]} traces."

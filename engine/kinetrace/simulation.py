@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from kinetrace.camera import recorded
 from kinetrace.errors import InputError
-from kinetrace.kernels.jumps import expose
+from kinetrace.kernels.jumps import expose, wandering
 from kinetrace.markov import equilibrium
 from kinetrace.traces import DEFAULT_CONDITION, from_arrays, variable
 
@@ -31,6 +32,14 @@ class _Experiment:
     level_spread: float
     rate_spread: float
     noise_spread: float
+    level_shift: float
+    wander: float
+    wander_time: float
+    static_fraction: float
+    stray: float
+    brightness_spread: float
+    first_state: int | None
+    time_zero: float
     brightness: float
     donor_bleach_time: float | None
     acceptor_bleach_time: float | None
@@ -51,6 +60,14 @@ def simulate(
     level_spread: float = 0.0,
     rate_spread: float = 0.0,
     noise_spread: float = 0.0,
+    level_shift: float = 0.0,
+    wander: float = 0.0,
+    wander_time: float = 0.5,
+    static_fraction: float = 0.0,
+    stray: float = 0.0,
+    brightness_spread: float = 0.0,
+    first_state: int | None = None,
+    time_zero: float = 0.0,
     brightness: float = 1000.0,
     donor_bleach_time: float | None = None,
     acceptor_bleach_time: float | None = None,
@@ -59,6 +76,7 @@ def simulate(
     kind: str = "fret",
     correlation_time: ArrayLike = 0.06,
     sticking: tuple[float, float] | None = None,
+    camera: Mapping[str, Any] | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
     """Simulate traces in continuous time. The truth is kept in the variables whose names begin with `true_`.
@@ -73,12 +91,20 @@ def simulate(
         exposure: the share of each frame that the camera averages over; 0 gives no blur.
         level_spread: the standard deviation of each level between molecules.
         rate_spread, noise_spread: the standard deviation of ln(rate) and ln(noise) between molecules.
+        level_shift: the standard deviation of an offset that all levels of a molecule share.
+        wander, wander_time: the standard deviation of a slow drift of the signal, and the seconds in which it relaxes.
+        static_fraction: the share of molecules that never switch.
+        stray: the share of frames whose value is drawn evenly from a range three times that of the levels.
+        brightness_spread: the standard deviation of ln(brightness) between molecules. Dim ones are noisier.
+        first_state: the state, from 1, that every molecule starts in. By default they start at equilibrium.
+        time_zero: the seconds for which every molecule is held in its first state, as before an injection.
         brightness: donor plus acceptor intensity.
         donor_bleach_time, acceptor_bleach_time: mean seconds until that dye bleaches. The recording goes on.
         fractions: the share of each subpopulation; equal by default.
         conditions: for each label, the arguments above that differ in that condition.
         correlation_time: of a tethered bead's position, in seconds, for all states or for each.
         sticking: the rates per second at which a tethered bead sticks to the surface and comes loose.
+        camera: the arguments of `kinetrace.camera.recorded`, to turn the traces into a camera's raw movie.
     """
     arguments = locals()
     base = _Experiment(**{field.name: arguments[field.name] for field in fields(_Experiment)})
@@ -96,13 +122,15 @@ def simulate(
         times += [experiment.frame_time] * experiment.n_traces
     traces = from_arrays([molecule["data"] for molecule in molecules], times, labels, kind)
     truth = {key: [molecule[key] for molecule in molecules] for key in molecules[0]}
-    return traces.assign(
+    traces = traces.assign(
         true_state=variable("frame", np.concatenate(truth["state"]), "true state, from 1; 0 if bleached or stuck"),
         true_level=variable(("trace", "true_from"), truth["level"], "true level", traces["signal"].attrs["units"]),
         true_rate=variable(("trace", "true_from", "true_to"), truth["rate"], "true rate", "1/s"),
         true_population=variable("trace", truth["population"], "true subpopulation, from 1"),
         true_bleach=variable("trace", truth["bleach"], "first frame with a bleached dye, or the length", "frames"),
+        true_static=variable("trace", truth["static"], "whether the molecule never switches"),
     )
+    return traces if camera is None else recorded(traces, rng, **camera)
 
 
 def _checked(e: _Experiment) -> _Experiment:
@@ -126,8 +154,14 @@ def _checked(e: _Experiment) -> _Experiment:
         raise InputError(f"Expected {len(rates)} fractions, one for each rate matrix; got {e.fractions}.")
     if np.size(e.noise) not in (1, size) or np.size(e.correlation_time) not in (1, size):
         raise InputError(f"noise and correlation_time take one value, or one for each of the {size} levels.")
-    if min(np.min(e.noise), e.level_spread, e.rate_spread, e.noise_spread) < 0:
+    if min(np.min(e.noise), e.level_spread, e.rate_spread, e.noise_spread, e.level_shift, e.brightness_spread) < 0:
         raise InputError("noise and the spreads cannot be negative.")
+    if min(e.wander, e.time_zero) < 0 or not e.wander_time > 0:
+        raise InputError("wander and time_zero cannot be negative, and wander_time must be positive.")
+    if not (0 <= e.static_fraction <= 1 and 0 <= e.stray <= 1):
+        raise InputError("static_fraction and stray are shares, from 0 to 1.")
+    if e.first_state is not None and e.first_state not in range(1, size + 1):
+        raise InputError(f"first_state must be a state's number, from 1 to {size}; got {e.first_state!r}.")
     if any(time is not None and not time > 0 for time in (e.donor_bleach_time, e.acceptor_bleach_time)):
         raise InputError("A bleach time must be a positive number of seconds.")
     return replace(
@@ -148,14 +182,23 @@ def _molecule(e: _Experiment, kind: str, rng: np.random.Generator) -> dict[str, 
     levels = e.levels + e.level_spread * rng.standard_normal(size)
     noise = e.noise * np.exp(e.noise_spread * rng.standard_normal())
     frames = int(rng.integers(e.frames[0], e.frames[-1] + 1))
-    first = int(rng.choice(size, p=equilibrium(rates)))
-    means, path = expose(
-        rng, rates * e.frame_time, first, float(e.exposure), np.column_stack([levels, noise**2]), frames
-    )
+    first = int(rng.choice(size, p=equilibrium(rates))) if e.first_state is None else e.first_state - 1
+    # A flaw that is not asked for draws no number, so that a seed gives the same traces without it.
+    static = bool(e.static_fraction and rng.random() < e.static_fraction)
+    levels = levels + (e.level_shift and e.level_shift * rng.standard_normal())
+    bright = np.exp(e.brightness_spread and e.brightness_spread * rng.standard_normal())
+    values, held = np.column_stack([levels, noise**2 / bright]), min(round(e.time_zero / e.frame_time), frames)
+    means, path = expose(rng, rates * e.frame_time * (not static), first, float(e.exposure), values, frames - held)
+    means, path = np.vstack([values[[first] * held], means]), np.concatenate([np.full(held, first, np.int8), path])
+    if e.wander:
+        means[:, 0] += e.wander * wandering(rng, np.exp(-e.frame_time / e.wander_time), frames)
+    if e.stray:
+        strays, span = rng.random(frames) < e.stray, np.ptp(levels) or 10 * noise.max()
+        means[strays, 0] = rng.uniform(levels.min() - span, levels.max() + span, strays.sum())
     state, bleach = path + np.int8(1), frames
     if kind == "fret":
         data, bleach = _intensities(e, means[:, 0], np.sqrt(means[:, 1]), rng)
-        state[bleach:] = 0
+        data, state[bleach:] = data * bright, 0
     elif kind == "tpm":
         if e.sticking is not None:
             switching = np.array([[0.0, e.sticking[0]], [e.sticking[1], 0.0]]) * e.frame_time
@@ -170,6 +213,7 @@ def _molecule(e: _Experiment, kind: str, rng: np.random.Generator) -> dict[str, 
         "rate": rates,
         "population": population + 1,
         "bleach": bleach,
+        "static": static,
     }
 
 

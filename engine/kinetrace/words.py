@@ -40,6 +40,11 @@ def with_interval(value: float, low: float, high: float, *, positive: bool = Fal
     return f"{_rounded(value, places)} ({_rounded(low, places)} to {_rounded(high, places)})"
 
 
+def percent(share: float, low: float | None = None, high: float | None = None) -> str:
+    ends = "" if low is None or high is None else f" ({100 * low:.0f} to {100 * high:.0f})"
+    return f"{100 * share:.0f} %{ends}"
+
+
 def _rounded(value: float, places: int) -> str:
     if places > 7 or abs(value) >= 1e9:
         digits = places + math.floor(math.log10(abs(value))) if value else 0

@@ -3,8 +3,7 @@ import pytest
 import xarray as xr
 
 import kinetrace as kt
-from kinetrace.analysis.fit_node import stored_conjugate
-from kinetrace.analysis.verdicts import recommend
+from kinetrace.analysis.ensemble_node import stored_conjugate
 from tests import plain, public_data
 
 SMALL = {"n_traces": 30, "frames": (40, 160), "level_spread": 0.02}
@@ -49,7 +48,6 @@ def test_very_clean_traces_do_not_lose_their_states_to_blur(states):
     result = kt.fit(traces, states)
     assert result["fit"].attrs["recommended"] == 3
     assert result["fit"]["n_states"].values.tolist() == np.atleast_1d(states).tolist()
-    assert "spending states on camera blur" in result["fit"].attrs["notes"]
     np.testing.assert_allclose(result["fit/K3/level"], levels, atol=0.03)
 
 
@@ -60,28 +58,6 @@ def test_one_wild_molecule_does_not_drag_a_level():
     node = kt.fit(traces, 2)["fit/K2"]
     assert node["posterior_m"].values[0].min() < -10 or node["posterior_b"].values[0].max() > 100
     np.testing.assert_allclose(node["level"], clean["level"], atol=0.02)
-
-
-def test_a_count_is_called_uncertain_where_a_larger_fit_shows_more_real_states():
-    def node(elbo, *verdicts):
-        return xr.Dataset({"verdict": ("state", ["ok", "ok", *verdicts])}, attrs={"elbo": elbo})
-
-    nodes = {2: node(0), 3: node(700, "duplicate")}
-    assert "uncertain" not in recommend(nodes, 100, True)[1]
-    best, reason = recommend(nodes | {4: node(900, "ok", "duplicate")}, 100, True)
-    assert best == 2 and reason.endswith("in the fit with 4, 3 states look real.")
-
-
-@pytest.mark.parametrize(("last_dwell", "expected"), [(12.0, 4), (1.3, 2)])
-def test_a_fit_with_an_outlier_state_is_recommended_only_for_lasting_states(last_dwell, expected):
-    def node(verdicts, dwells):
-        return xr.Dataset(
-            {"verdict": ("state", verdicts), "dwell": ("state", dwells)}, attrs={"elbo": 500 * len(dwells)}
-        )
-
-    nodes = {2: node(["ok"] * 2, [9, 9]), 3: node(["outlier", "ok", "ok"], [1, 9, 9])}
-    nodes[4] = node(["outlier", "ok", "ok", "ok"], [1, 9, 9, last_dwell])
-    assert recommend(nodes, 100, True)[0] == expected
 
 
 def test_unit_and_sign_change_nothing():
@@ -181,5 +157,5 @@ def test_kinsoft_states(shared, level, size):
 
 def test_no_state_of_the_uncropped_set_is_a_bleached_dye(shared):
     result = kt.fit(kt.prepare(kt.load(shared / "data/nfkb/dna_fluctuating.zip")), range(1, 5))
-    assert result["fit"].attrs["recommended"] > 1
-    assert result[f"fit/K{result['fit'].attrs['recommended']}"]["level"].min() > 0.15
+    assert result["fit"].attrs["continuum"]
+    assert result["fit/K2"]["level"].min() > 0.15

@@ -21,8 +21,8 @@ from kinetrace_dashboard.cli.reading_flags import READING
 
 _PRINTED = {
     "fit": ("evidence", "states"),
-    "rates": ("rates", "lifetimes"),
-    "conditions": ("condition_rates",),
+    "rates": ("rates", "lifetimes", "recording"),
+    "conditions": ("condition_rates", "condition_levels"),
     "subpopulations": ("fractions", "population_rates"),
     "posterior": ("posterior",),
     "factorial": ("bead_states", "bead_rates"),
@@ -81,8 +81,16 @@ def _steps(o: dict[str, Any], executor: Any, calibration: xr.Dataset | None) -> 
         yield kt.fit_each, {"method": method, **seeded}
     if o["beads"]:
         yield kt.separate_spurious, {"calibration": calibration}
-    if o["rates"] or o["forbid"]:
-        yield kt.estimate_rates, later | {"forbid": o["forbid"], "detailed_balance": bool(o["detailed_balance"])}
+    if o["rates"] or o["forbid"] or o["bleaching_rate"]:
+        yield (
+            kt.estimate_rates,
+            later
+            | {
+                "forbid": o["forbid"],
+                "bleaching_rate": o["bleaching_rate"],
+                "detailed_balance": bool(o["detailed_balance"]),
+            },
+        )
     if o["conditions"] or o["reference"]:
         yield kt.compare_conditions, later | {"reference": o["reference"]}
     if o["subpopulations"]:
@@ -164,13 +172,15 @@ def _print(result: xr.DataTree, as_json: bool) -> None:
         if "fit" in result.children:
             whole |= {"recommended": int(result["fit"].attrs["recommended"]), "reason": result["fit"].attrs["reason"]}
         whole["findings"] = {path: {"finding": finding, "notes": notes} for path, (finding, notes) in findings.items()}
-        whole["tables"] = {name: _records(own[name]) for step, own in tables.items() for name in _PRINTED[step]}
+        whole["tables"] = {
+            name: _records(own[name]) for step, own in tables.items() for name in _PRINTED[step] if name in own
+        }
         click.echo(json.dumps(whole))
         return
     for path, (finding, notes) in findings.items():
         click.echo("\n".join([f"\n{finding}", *(f"  Note: {note}" for note in notes)]))
         for name in _PRINTED.get(path, ()):
-            if len(tables[path][name]):
+            if len(tables[path].get(name, ())):
                 click.echo(f"\n{kt.summary.readable(tables[path][name]).to_string(index=False)}")
 
 

@@ -43,6 +43,7 @@ def info(**arguments: Any) -> None:
 @flag("--rates", help="Estimate rates.")
 @option("--exposure", type=float, help="The exposed share of a frame. By default the data chooses.")
 @option("--forbid", type=Numbers(int, "FROM,TO"), multiple=True, help="A transition to hold at zero; may be repeated.")
+@option("--bleaching-rate", type=float, default=0.0, help="For one-colour binding: to take off the off-rate.")
 @option("--detailed-balance/--driven", default=None, help="By default the posterior imposes it, and rates do not.")
 @flag("--conditions", help="Compare conditions: each folder or zip is one.")
 @option("--reference", metavar="NAME", help="The condition that the others are compared with.")
@@ -68,7 +69,7 @@ def fit(**arguments: Any) -> None:
 @click.argument("result")
 @option("-o", "--output", required=True, metavar="FOLDER")
 @_which_fit
-@option("--figures", type=click.Choice(["svg", "png"]), help="Write each plot too, with its numbers.")
+@option("--figures", type=click.Choice(["svg", "png", "pdf"]), help="Write each plot too, with its numbers.")
 def export(**arguments: Any) -> None:
     """Write a saved RESULT as CSV, xlsx and SMD."""
     run("export", arguments)

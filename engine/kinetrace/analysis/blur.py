@@ -1,22 +1,22 @@
 """`clean_blur`: move one-frame visits between two levels to the nearer level, and fit again (Bronson et al. 2009)."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from kinetrace import arguments
+from kinetrace.analysis.counting import count_states
 from kinetrace.analysis.dwells import Binned, Dwells, path_of
-from kinetrace.analysis.fit_node import signal_units
+from kinetrace.analysis.ensemble_node import signal_units
 from kinetrace.analysis.fitting import fit
-from kinetrace.analysis.intermediate import Verdict, judge_intermediate
 from kinetrace.analysis.per_trace import fit_each
-from kinetrace.analysis.spikes import without_spikes
+from kinetrace.analysis.verdicts import MEANING
 from kinetrace.errors import InputError
-from kinetrace.inference.exposure import time_classes
-from kinetrace.inference.steps import Steps, steps_of
+from kinetrace.inference.steps import Steps, steps_of, time_classes
+from kinetrace.notes import Note
 from kinetrace.running import Progress, Runner
 from kinetrace.store import as_result, branch, dataset_at, described, traces_of, with_nodes
 from kinetrace.traces import variable
@@ -26,18 +26,23 @@ _BRIEF = 3  # steps
 _LONGEST_DWELL = 10  # the dwell histogram's last bin holds all longer ones
 
 
+class _Verdict(NamedTuple):
+    name: str
+    gain: float  # nats, over one state fewer
+
+
 def clean_blur(
     result: xr.DataTree, states: int | None = None, *, source: str | None = None, progress: Progress | None = None
 ) -> xr.DataTree:
     """Remove camera blur from a copy of the signal, fit that, and say if the middle state is real. Adds `/blur`.
 
     Args:
-        states: which fit's path to clean by. By default the first, from the recommended one upwards, that has a
-            brief middle state.
+        states: which fit's path to clean by. By default the recommended one, if it has a middle state that is
+            visited briefly, or else the next larger one that takes blur for a state.
         source: "fit", or "vb" or "ml" to clean by the paths of `fit_each`. By default the first that is there.
     """
     traces, runner = traces_of(result), Runner(progress)
-    arguments.require_kind(traces, "Blur cleanup", "fret", "force")
+    arguments.require_kind(traces, "Blur cleanup", "fret", "force", "intensity")
     if "uncleaned_signal" in traces:
         raise InputError("This signal is cleaned already. Go back to the raw signal first.")
     paths = {"fit": "fit", "vb": "per_trace/vb", "ml": "per_trace/ml"}
@@ -50,7 +55,7 @@ def clean_blur(
     path, steps, verdict = paths[source], steps_of(traces), None
     if source == "fit":
         node = arguments.chosen_fit(result, _default_states(result) if states is None else states)
-        levels = node["posterior_m"].values[steps.trace]
+        levels = node["molecule_level" if "molecule_level" in node else "posterior_m"].values[steps.trace]
     else:
         node = dataset_at(result, path)
         levels = node["level"].values[steps.trace]
@@ -59,8 +64,7 @@ def clean_blur(
     middle = _middle(node, dwells) if source == "fit" else None
     if middle is not None:
         runner.report(0.05, "Testing whether the middle state is real")
-        tame, model, _ = without_spikes(node, traces, runner)
-        verdict = judge_intermediate(tame, model, middle, node.attrs["method"] == "eb", runner)
+        verdict = _judged(result, node, middle, steps, runner.part(0.05, 0.5))
     brief = np.flatnonzero(dwells.passes_through() & (dwells.length == 1))
     frames, signal = steps.frames()[dwells.start[brief]], traces["signal"].values.copy()
     before, after = (levels[dwells.row[brief], side[brief]] for side in (dwells.before, dwells.after))
@@ -94,7 +98,7 @@ def clean_blur(
     }
     size = node.sizes["state"] if source == "fit" else None
     attrs: dict[str, Any] = {"source": source, "states": size or 0, "middle": 0 if middle is None else middle + 1}
-    attrs |= {"intermediate": "untested" if verdict is None else "real" if verdict.real else "blur"}
+    attrs |= {"intermediate": "untested" if verdict is None else "real" if verdict.name == "ok" else "blur"}
     attrs |= {"gain": np.nan if verdict is None else verdict.gain}
     finding, notes = _finding(node, middle, verdict, len(frames), steps, again[path].attrs["finding"])
     overview = xr.Dataset(variables, coords, attrs | described({"states": size, "source": source}, finding, notes))
@@ -128,17 +132,23 @@ def _with_signal(traces: xr.Dataset, cleaned: NDArray) -> xr.Dataset:
 
 
 def _default_states(result: xr.DataTree) -> int:
-    sizes, best = (
-        [int(size) for size in dataset_at(result, "fit")["n_states"].values],
-        int(result["fit"].attrs["recommended"]),
-    )
-    stride = result["traces"].attrs.get("stride", 1)
-    brief = [
-        size
-        for size in sizes
-        if size >= best and (dataset_at(result, f"fit/K{size}")["dwell"][1:-1] < _BRIEF * stride).any()
-    ]
-    return min(brief or [size for size in sizes if size >= max(best, 3)] or [best])
+    best, stride = int(result["fit"].attrs["recommended"]), result["traces"].attrs.get("stride", 1)
+    if (dataset_at(result, f"fit/K{best}")["dwell"][1:-1] < _BRIEF * stride).any():
+        return best
+    sizes = [int(size) for size in dataset_at(result, "fit")["n_states"].values if size > best]
+    return next((size for size in sizes if "blur" in dataset_at(result, f"fit/K{size}")["verdict"].values), best)
+
+
+def _judged(result: xr.DataTree, node: xr.Dataset, middle: int, steps: Steps, runner: Runner) -> _Verdict:
+    """As Fit judged it. A fit that was saved without the model of the recording is judged by that now."""
+    size, name, overview = node.sizes["state"], str(node["verdict"].values[middle]), dataset_at(result, "fit")
+    if "level_evidence" in overview and size - 1 in overview["n_states"]:
+        gains = overview["level_evidence"].sel(n_states=[size - 1, size]).values
+    else:
+        count = count_states(steps, traces_of(result), range(1, size + 1), 0, runner)
+        gains = np.array([count.evidence.get(own, np.nan) for own in (size - 1, size)])
+        name = "ok" if count.best == size else "blur" if name == "ok" and "level_evidence" not in overview else name
+    return _Verdict(name, float(np.nan_to_num(np.diff(gains)[0]).clip(0)))
 
 
 def _middle(node: xr.Dataset, dwells: Dwells) -> int | None:
@@ -178,15 +188,18 @@ def _across_frame_times(dwells: Dwells, steps: Steps) -> dict[str, xr.Variable]:
 
 
 def _finding(
-    node: xr.Dataset, middle: int | None, verdict: Verdict | None, moved: int, steps: Steps, second: str
-) -> tuple[str, list[str]]:
+    node: xr.Dataset, middle: int | None, verdict: _Verdict | None, moved: int, steps: Steps, second: str
+) -> tuple[str, list[Note]]:
     done = f"{plural(moved, 'frame')} moved. After cleanup: {second.split('. ')[0].rstrip('.')}."
     if middle is None or verdict is None:
-        return done, ["To test whether a middle state is real, clean by a joint fit that visits three or more states."]
-    name = f"Of {node.sizes['state']} states, the middle one at {figure(node['level'].values[middle], 2)}"
-    if not verdict.real:
+        text = "No middle state was there to test. Rates allow for blur by themselves, and need no cleanup."
+        return done, [Note(text, "record")]
+    name = f"In the fit with {node.sizes['state']} states, the middle one at {figure(node['level'].values[middle], 2)}"
+    if verdict.name == "blur":
         return f"{name} is blur: the camera's exposure explains it. {done}", []
-    lasts = f"lasts about {figure(verdict.lifetime * steps.stride, 2)} frames"
-    return f"{name} is real: it {lasts}, and gains {figure(verdict.gain, 2)} nats over blur alone. {done}", [
-        "Cleanup would erase the shortest visits to a real state. Keep the raw signal."
+    if verdict.name != "ok":
+        return f"{name} is no real state: it is {MEANING[verdict.name]}. {done}", []
+    lasts = f"visits show for some {figure(node['dwell'].values[middle], 2)} frames, which blur alone cannot explain"
+    return f"{name} is real: {lasts}. {done}", [
+        Note("Cleanup would erase the shortest visits to a real state. Keep the raw signal.")
     ]

@@ -7,31 +7,24 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from kinetrace import arguments
+from kinetrace.analysis.changes import SIGNIFICANCE, level_changes, rate_changes
 from kinetrace.analysis.dwells import Binned
-from kinetrace.analysis.fit_node import (
-    PAIR,
-    conjugate_variables,
-    posterior_variables,
-    signal_units,
-    state_axes,
-)
-from kinetrace.analysis.rates import exposure_share, fit_notes, rate_notes, rate_problem, rate_variables, with_bounds
-from kinetrace.analysis.spikes import without_spikes
+from kinetrace.analysis.ensemble_node import PAIR, conjugate_variables, posterior_variables, signal_units, state_axes
+from kinetrace.analysis.rate_node import exposure_share, fit_notes, rate_notes, rate_variables, with_bounds
+from kinetrace.analysis.stored_model import FEWEST_FOR_A_PRIOR, Taken, fitted_conditions, taken_up
 from kinetrace.errors import InputError
-from kinetrace.inference.chain import Chain
-from kinetrace.inference.ensemble import Model, settled
-from kinetrace.inference.kinetics import Rates
+from kinetrace.inference.along import with_own_prior
+from kinetrace.inference.ensemble import Model
 from kinetrace.inference.layout import Conjugate, emission
-from kinetrace.inference.likelihood_fit import Z95
 from kinetrace.inference.priors import Priors
-from kinetrace.inference.steps import Steps
+from kinetrace.inference.recording.kinetics import Rates, jumps_and_time
+from kinetrace.inference.recording.levels import CLEARLY
+from kinetrace.notes import Note, prefixed
 from kinetrace.running import Progress, Runner, in_threads
 from kinetrace.store import described, traces_of, with_nodes
-from kinetrace.traces import condition_order, condition_values, variable
-from kinetrace.words import figure, listed, plural
+from kinetrace.traces import condition_values, variable
+from kinetrace.words import figure, listed, percent, plural, with_interval
 
-_SIGNIFICANCE = 0.05
-_FEWEST_TRACES = 3  # to learn a prior from
 _MOST_NAMED = 3
 
 
@@ -45,13 +38,16 @@ def compare_conditions(
 ) -> xr.DataTree:
     """Estimate each condition's occupancy and rates, and each rate's ratio to a reference. Adds `/conditions`.
 
+    With one state, or a continuum, the distributions of the molecules' own levels are compared.
+
     Args:
         states: which fit's states to use; by default the recommended one's.
         reference: the condition that the others are compared with; by default the first in natural order.
         exposure: as for `estimate_rates`. It is common to all conditions.
     """
     node, traces, runner = arguments.chosen_fit(result, states), traces_of(result), Runner(progress)
-    share, (steps, model, left_out) = exposure_share(exposure), without_spikes(node, traces, runner)
+    taken = taken_up(node, traces, exposure_share(exposure), runner)
+    steps, size = taken.steps, node.sizes["state"]
     names, member, notes = fitted_conditions(traces, steps)
     if len(names) < 2:
         raise InputError(f"Comparing needs at least two conditions, but every fitted trace is in {names[0]!r}.")
@@ -59,55 +55,64 @@ def compare_conditions(
         raise InputError(f"The reference {reference!r} is not among the conditions: {', '.join(names)}.")
     base = 0 if reference is None else names.index(str(reference))
     runner.report(0.0, "Comparing conditions")
-    problem = rate_problem(steps, model, traces, runner)
-    overall, size, done = problem.overall(share), model.states, []
+    problem, done = taken.problem(runner), []
+    overall = problem.fitted(np.ones(len(steps)), static=problem.may_be_static)
+    moving = problem.fitted(np.ones(len(steps)), False, overall.model)
+    static = overall.value > moving.value + CLEARLY
 
-    def analyse(c: int) -> tuple[Rates, Model, NDArray]:
-        own = _own_prior(steps, model, np.flatnonzero(member == c), runner)
-        rates = problem.solve_like(overall, 1.0 * (member == c))
+    def analyse(c: int) -> Rates:
+        rates = problem.solve(1.0 * (member == c), static)
         done.append(c)
-        runner.report(0.2 + 0.8 * len(done) / len(names), "Comparing conditions")
-        return rates, *own
+        runner.report(0.2 + 0.7 * len(done) / len(names), "Comparing conditions")
+        return rates
 
-    each, models, paths = zip(*in_threads(analyse, range(len(names))), strict=True)
-    stats, binned = np.empty_like(model.stats), Binned.of(traces, steps)
-    path, label = np.empty(len(steps.data), np.int32), np.repeat(member, steps.lengths)
-    for c, own in enumerate(models):
-        stats[member == c], path[label == c] = own.stats, paths[c].astype(np.int32) + c * size
-        notes += [f"{names[c]}: {note}" for note in rate_notes(each[c], steps)]
-    priors, (ratio, p_value) = np.array([model.prior for model in models]), _ratios(each, base)
+    each, binned = in_threads(analyse, range(len(names))), Binned.of(traces, steps)
+    ratio, p_value, outcome = rate_changes(each, base, member, *jumps_and_time(overall if static else moving))
+    for name, rates in zip(names, each, strict=True):
+        notes += prefixed(name, rate_notes(rates) * (size > 1))
     if np.isnan(ratio[0][:, ~np.eye(size, dtype=bool)]).any():
-        notes.append("A ratio is absent where neither condition shows the transition, or one never visits its state.")
-    dims, occupancy = ["condition", *PAIR], np.stack([_occupancy(model) for model in models], 1)
-    settings = {"states": size, "reference": names[base], "exposure": exposure}
+        text = "A ratio is absent where neither condition shows the transition, or one never visits its state."
+        notes.append(Note(text, "record"))
+    if static and any(rates.static[0] for rates in each):
+        shares = listed(f"{percent(rates.static[0])} in {name}" for name, rates in zip(names, each, strict=True))
+        notes.append(Note(f"The rates leave out the molecules that never switch: {shares}.", "record"))
+    dims, labels = ["condition", *PAIR], np.repeat(member * size, steps.lengths) + np.maximum(taken.path, 0)
+    occupancy = np.stack([_occupancy(problem.scores.time_in[member == c]) for c in range(len(names))], 1)
+    priors = np.array([_own_prior(taken, member == c) for c in range(len(names))])
     variables = {
         **rate_variables(each, "condition", steps, traces),
         **with_bounds("occupancy", dims[:2], occupancy, "share of frames"),
+        **with_bounds(
+            "static_fraction", dims[:1], np.stack([own.static for own in each], 1), "share that never switch"
+        ),
         **with_bounds("rate_ratio", dims, ratio, "rate over that of the reference"),
         "p_value": variable(dims, p_value, "p-value of a change, adjusted for all the comparisons (Holm)"),
-        "changed": variable(dims, p_value < _SIGNIFICANCE, "whether the rate differs from the reference's"),
+        "changed": variable(dims, p_value < SIGNIFICANCE, "whether the rate differs from the reference's"),
+        "outcome": variable(dims, outcome, "faster, slower, no change (within 1.5 times) or not resolved"),
         "n_traces": variable("condition", np.bincount(member), "traces"),
         "step_time": variable("condition", [own.step_time for own in each], "time per step", steps.time_unit),
         "histogram": variable(
-            ("bin", *dims[:2]), binned.histogram(path, len(names) * size).reshape(-1, len(names), size), "frames"
+            ("bin", *dims[:2]), binned.histogram(labels, len(names) * size).reshape(-1, len(names), size), "frames"
         ),
         **conjugate_variables("prior", ["condition"], Conjugate.of(priors), steps, signal_units(traces)),
-        **posterior_variables(priors[member], stats, steps, traces),
+        **posterior_variables(priors[member], taken.ensemble.stats, steps, traces),
     }
-    attrs = {"reference": names[base], "exposure": overall.exposure, "states": size}
-    attrs |= described(settings, _finding(names, base, ratio, p_value), fit_notes(node, traces) + left_out + notes)
+    if size == 1:
+        own, units = binned.own_levels(steps), signal_units(traces)
+        mean, change, level_p = level_changes(own, member, base)
+        variables["own_level"] = variable("trace", steps.to_traces(own, traces), "the molecule's mean level", units)
+        variables |= with_bounds("mean_level", dims[:1], mean, "mean of the molecules' own levels", units)
+        variables |= with_bounds("level_change", dims[:1], change, "that less the reference's", units)
+        variables["level_p_value"] = variable("condition", level_p, "adjusted p-value of another distribution")
+        finding = _level_finding(names, base, change, level_p, bool(result["fit"].attrs.get("continuum")))
+    else:
+        finding = _finding(names, base, ratio, p_value, outcome, int(np.bincount(member).min()))
+    settings = {"states": size, "reference": names[base], "exposure": exposure}
+    attrs = {"reference": names[base], "exposure": taken.exposure, "states": size}
+    attrs |= described(settings, finding, [*fit_notes(result, node), *taken.notes, *notes])
     coords = state_axes(size) | condition_axes(names) | {"bin": binned.axis()}
+    runner.report(1.0, "Conditions compared")
     return with_nodes(result, {"conditions": xr.Dataset(variables, coords, attrs)})
-
-
-def fitted_conditions(traces: xr.Dataset, steps: Steps) -> tuple[list[str], NDArray, list[str]]:
-    """The conditions that have fitted traces, in order; each such trace's place among them; notes on the others."""
-    labels = [str(label) for label in traces["condition"].values[steps.trace]]
-    present, everything = set(labels), condition_order(traces)
-    names = [name for name in everything if name in present]
-    notes = [f"{name}: No trace was fitted, so it is left out." for name in everything if name not in present]
-    place = {name: c for c, name in enumerate(names)}
-    return names, np.array([place[label] for label in labels]), notes
 
 
 def condition_axes(names: Sequence[str]) -> dict[str, xr.Variable]:
@@ -118,22 +123,19 @@ def condition_axes(names: Sequence[str]) -> dict[str, xr.Variable]:
     return axes
 
 
-def _own_prior(steps: Steps, model: Model, rows: NDArray, runner: Runner) -> tuple[Model, NDArray]:
-    """Empirical Bayes on these traces alone, and their paths. A state that they hardly visit keeps its emission."""
-    own, size = steps.subset(rows), model.states
-    bounds, prior = Priors(steps).bounds(size), Conjugate.of(model.prior)
-    scarce = (emission(model.stats[rows])[:, 0] > 3).sum(0) < _FEWEST_TRACES
+def _own_prior(taken: Taken, chosen: NDArray) -> NDArray:
+    """Empirical Bayes on these traces alone. A state that they hardly visit keeps its emission."""
+    model = Model.of(taken.ensemble.prior, taken.ensemble.stats[chosen])
+    bounds, prior = Priors(taken.steps).bounds(model.states), Conjugate.of(model.prior)
+    scarce = (emission(model.stats)[:, 0] > 3).sum(0) < FEWEST_FOR_A_PRIOR
     emission(bounds)[..., scarce] = np.array([prior.m, *np.log([prior.beta, prior.a, prior.variance])])[:, scarce]
-    chain, learned = Chain(own), bounds if len(rows) >= _FEWEST_TRACES else None
-    fitted = settled(chain, Model.of(model.prior, model.stats[rows]), 200, learned, runner)
-    return fitted, chain.path(fitted.theta(), size)
+    return with_own_prior(model, bounds if chosen.sum() >= FEWEST_FOR_A_PRIOR else None).prior
 
 
-def _occupancy(model: Model) -> NDArray:
+def _occupancy(seen: NDArray) -> NDArray:
     """(3, K): the share of frames, with an interval from the scatter between traces. One trace gives none."""
     from scipy.special import stdtrit
 
-    seen = emission(model.stats)[:, 0]
     count, share = len(seen), seen.sum(0) / seen.sum()
     if count == 1:
         return np.array([share, 0 * share, 0 * share + 1])
@@ -141,33 +143,25 @@ def _occupancy(model: Model) -> NDArray:
     return np.clip(share + np.outer([0, -1, 1], stdtrit(count - 1, 0.975) * error * np.sqrt(count / (count - 1))), 0, 1)
 
 
-def _ratios(each: Sequence[Rates], base: int) -> tuple[NDArray, NDArray]:
-    """Ratios with Fieller's interval on the roots of the rates, (3, C, K, K), and Holm's p-values (C, K, K)."""
-    from scipy.special import ndtr
-
-    a, error = np.sqrt([rates.rate[0] for rates in each]), np.array([rates.root_error for rates in each])
-    b, var_a, var_b = a[base], (Z95 * error) ** 2, (Z95 * error[base]) ** 2
-    with np.errstate(divide="ignore", invalid="ignore"):
-        reach = np.sqrt(np.maximum(a**2 * var_b + b**2 * var_a - var_a * var_b, 0))
-        low = np.where(a**2 <= var_a, 0, (a**2 - var_a) / (a * b + reach))
-        high = np.where(b**2 <= var_b, np.inf, (a * b + reach) / (b**2 - var_b))
-        ratio, z = np.array([a / b, low, high]) ** 2, np.abs(a - b) / np.hypot(error, error[base])
-    ratio[:, base], z[base] = 1.0, np.nan
-    ratio[:, np.isnan(a + b) | ((ratio[1] == 0) & (ratio[2] == np.inf))] = np.nan
-    ratio[..., np.eye(len(b), dtype=bool)] = np.nan
-    tested = np.flatnonzero(np.isfinite(z))
-    tested = tested[np.argsort(-z.ravel()[tested])]
-    p_value = np.full(z.shape, np.nan)
-    adjusted = 2 * ndtr(-z.ravel()[tested]) * np.arange(len(tested), 0, -1)
-    p_value.ravel()[tested] = np.minimum(np.maximum.accumulate(adjusted), 1)
-    return ratio, p_value
+def _level_finding(names: Sequence[str], base: int, change: NDArray, p_value: NDArray, continuum: bool) -> str:
+    text, parts = "There are no discrete states" if continuum else "There is one state", []
+    for c in sorted(set(range(len(names))) - {base}):
+        outcome = "differs" if p_value[c] < SIGNIFICANCE else "is not resolved"
+        parts.append(f"{names[c]} {outcome}, with a change in the mean of {with_interval(*change[:, c])}")
+    return f"{text}, so the molecules' own levels are compared. Against {names[base]}: {'; '.join(parts)}."
 
 
-def _finding(names: Sequence[str], base: int, ratio: NDArray, p_value: NDArray) -> str:
-    allowing = f"allowing for {plural(int(np.isfinite(p_value).sum()), 'comparison')}"
-    changed, parts = p_value < _SIGNIFICANCE, []
+def _finding(names: Sequence[str], base: int, ratio: NDArray, p_value: NDArray, outcome: NDArray, fewest: int) -> str:
+    compared, open_ = int((outcome != "").sum()), int((outcome == "not resolved").sum())
+    allowing, changed, parts = f"allowing for {plural(compared, 'comparison')}", p_value < SIGNIFICANCE, []
+    why = "a change of 1.5 times could have been missed. More molecules would settle that."
+    if fewest < 5:
+        why = f"with {plural(fewest, 'molecule')} in a condition, a change may be a difference between molecules."
+    unresolved = f" {open_} of {plural(compared, 'comparison')} {'is' if open_ == 1 else 'are'} not resolved: {why}"
     if not changed.any():
-        return f"No rate differs clearly from {names[base]}, {allowing}."
+        if open_:
+            return f"No change from {names[base]} is shown.{unresolved}"
+        return f"No rate differs from {names[base]} by as much as 1.5 times, {allowing}."
     for i, j in np.argwhere(changed.any(0)):
         with np.errstate(divide="ignore"):
             size = np.abs(np.log(ratio[0, :, i, j]))
@@ -183,4 +177,4 @@ def _finding(names: Sequence[str], base: int, ratio: NDArray, p_value: NDArray) 
         parts.append((-size[c], f"{i + 1}→{j + 1} is {change} in {names[c]}{more}"))
     named = [text for _, text in sorted(parts)[:_MOST_NAMED]]
     named += [f"{len(parts) - _MOST_NAMED} more changed"] * (len(parts) > _MOST_NAMED)
-    return f"Compared with {names[base]}, and {allowing}: {listed(named)}."
+    return f"Compared with {names[base]}, and {allowing}: {listed(named)}.{unresolved * bool(open_)}"

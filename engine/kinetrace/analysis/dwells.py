@@ -41,6 +41,12 @@ class Dwells:
         cuts = np.column_stack([self.start, self.start + self.length]).ravel()
         return np.add.reduceat(values, cuts[cuts < len(values)])[::2] / self.length
 
+    def moves(self, size: int) -> NDArray:
+        """(K, K): how often each state follows each, from one step to the next."""
+        left = self.after >= 0
+        jumps = np.bincount(self.state[left].astype(int) * size + self.after[left], minlength=size * size)
+        return jumps.reshape(size, size) + np.diag(np.bincount(self.state, self.length - 1, size))
+
     def passes_through(self) -> NDArray:
         """Whether each dwell was entered from one side of its level and left to the other. States are in order."""
         inner = (self.before >= 0) & (self.after >= 0)
@@ -89,6 +95,12 @@ class Binned:
     def axis(self, dim: str = "bin", bins: int = _BINS) -> xr.Variable:
         edges = np.linspace(self.edges[0], self.edges[-1], bins + 1)
         return variable(dim, (edges[1:] + edges[:-1]) / 2, self.long_name, self.units)
+
+    def own_levels(self, steps: Steps) -> NDArray:
+        """(N,): each molecule's mean, with stray values counted at the histogram's ends."""
+        inside = np.nan_to_num(np.clip(self.values, self.edges[0], self.edges[-1]))
+        total, count = (np.add.reduceat(own, steps.edges[:-1], dtype=float) for own in (inside, steps.seen))
+        return total / np.maximum(count, 1)
 
     def histogram(self, labels: NDArray, count: int) -> NDArray:
         """(bin, label): steps counted by a label from 0."""

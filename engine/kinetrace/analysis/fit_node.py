@@ -1,158 +1,157 @@
-"""A fitted model as its node of the result tree, in the signal's units, and back."""
+"""The node of one number of states: the states as Fit shows them, beside the empirical Bayes fit's own numbers."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from kinetrace.analysis.dwells import Binned, Dwells
-from kinetrace.analysis.verdicts import judge
-from kinetrace.errors import InputError
+from kinetrace.analysis.ensemble_node import PAIR, bead_variables, ensemble_variables, signal_units, state_axes
+from kinetrace.analysis.ensemble_node import stored_conjugate as stored_conjugate
+from kinetrace.analysis.stored_model import model_parts, pooled, shown_levels
+from kinetrace.analysis.verdicts import bead_verdicts, spare_verdicts
 from kinetrace.inference.chain import Chain, Smoother
 from kinetrace.inference.ensemble import Model
-from kinetrace.inference.layout import Conjugate, emission_parts, first_state, transitions
+from kinetrace.inference.layout import Conjugate, emission, transitions
+from kinetrace.inference.recording.climbing import Fitted
+from kinetrace.inference.recording.errors import Z95
 from kinetrace.inference.steps import Steps
 from kinetrace.traces import variable
 
-PAIR = ("state", "to_state")
-_CONJUGATE = {
-    "m": "mean of the level",
-    "beta": "weight of the level",
-    "a": "shape of the precision",
-    "b": "rate of the precision",
-    "alpha": "weight of the transition",
-    "rho": "weight of the first state",
-}
+
+@dataclass(frozen=True)
+class Found:
+    """A model of the whole recording, and the verdict on each of its levels."""
+
+    fitted: Fitted
+    verdict: NDArray
+    settled: bool
 
 
-def state_axes(size: int) -> dict[str, xr.Variable]:
-    numbers = np.arange(1, size + 1)
-    return {"state": variable("state", numbers, "state"), "to_state": variable("to_state", numbers, "state entered")}
+@dataclass(frozen=True)
+class _Shown:
+    """States in the order of their levels, in the signal's units."""
+
+    level: NDArray
+    spread: NDArray
+    noise: NDArray
+    time_in: NDArray  # (N, K)
+    path: NDArray
 
 
-def _affine(steps: Steps) -> tuple[float, float, float]:
-    """The offset and factor of a level, and the factor of its weight, from standard units to the signal's."""
-    return (0.0, 1.0, steps.scale**2) if steps.kind == "tpm" else (steps.centre, steps.scale, 1.0)
-
-
-def conjugate_variables(
-    prefix: str, lead: Sequence[str], values: Conjugate, steps: Steps, units: str
-) -> dict[str, xr.Variable]:
-    """`prefix_m`, `prefix_beta` and so on, over the dimensions `lead` and the states."""
-    offset, factor, weight = _affine(steps)
-    shown = values._replace(m=offset + factor * values.m, beta=weight * values.beta, b=steps.scale**2 * values.b)
-    squared = "1" if units == "1" else f"({units})^2"
-    unit = {"b": squared} | ({"beta": squared} if steps.kind == "tpm" else {"m": units})
-    return {
-        f"{prefix}_{name}": variable(
-            (*lead, *PAIR[: 1 + (name == "alpha")]), array, f"{prefix}: {_CONJUGATE[name]}", unit.get(name, "1")
-        )
-        for name, array in shown._asdict().items()
-    }
-
-
-def stored_conjugate(node: xr.Dataset, prefix: str) -> Conjugate:
-    return Conjugate(*(node[f"{prefix}_{name}"].values for name in _CONJUGATE))
-
-
-def posterior_variables(priors: NDArray, stats: NDArray, steps: Steps, traces: xr.Dataset) -> dict[str, xr.Variable]:
-    posterior = Conjugate(*(steps.to_traces(part, traces) for part in Conjugate.of(priors, stats)))
-    return conjugate_variables("posterior", ["trace"], posterior, steps, signal_units(traces))
-
-
-def signal_units(traces: xr.Dataset) -> str:
-    return str(traces["signal"].attrs.get("units", "1"))
-
-
-def bead_variables(dims: Sequence[str], level: NDArray, variance: NDArray, steps: Steps, step_time: ArrayLike) -> dict:
-    """A tethered bead's states as they are reported."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        memory = np.where((level > 0) & (level < 1), -np.asarray(step_time) / steps.stride / np.log(level), np.nan)
-    return {
-        "rms": variable(dims, steps.height(level, variance), "RMS excursion", "nm"),
-        "correlation_time": variable(dims, memory, "correlation time (NaN unless 0 < K < 1)", steps.time_unit),
-        "K": variable(dims, level, "K, the share of a displacement left after one frame"),
-        "B": variable(dims, 0.5 / (variance * steps.scale**2), "B, half the precision of a move", "1/nm^2"),
-    }
-
-
-def fit_node(model: Model, steps: Steps, traces: xr.Dataset, binned: Binned, pooled: bool) -> xr.Dataset:
+def fit_node(
+    model: Model, found: Found | None, real: NDArray, steps: Steps, traces: xr.Dataset, binned: Binned, is_pooled: bool
+) -> xr.Dataset:
+    """The states are those of `found`. Where the recording has no such levels, they are the empirical Bayes fit's,
+    and are judged against the `real` levels."""
     model = model.reordered(np.argsort(steps.height(*model.typical()), kind="stable"))
     size, units, chain = model.states, signal_units(traces), Chain(steps)
-    theta = np.repeat(model.theta(), len(steps), 0) if pooled else model.theta()
-    stats = Smoother(chain, size)(theta, exact=True) if pooled else model.stats
-    path = chain.path(theta, size)
-    (level, variance), prior, posterior = model.typical(), Conjugate.of(model.prior), model.posterior()
-    n, yy, yu, uu = emission_parts(stats)
-    offset, factor, weight = _affine(steps)
-    mean, flux = yu / np.maximum(uu, 1e-300), transitions(stats).sum(0) + 1e-9 * prior.transition
-    heights, step_time = steps.height(posterior.m, posterior.variance), np.average(steps.step_time, 0, steps.lengths)
-    offsets = np.broadcast_to(heights - steps.height(level, variance), uu.shape)
-    spread = np.sqrt(np.average(offsets**2, 0, np.broadcast_to(model.say, uu.shape)))
-    shares = n / n.sum(1, keepdims=True)
-    exits = np.maximum((flux * (1 - np.eye(size))).sum(1), 1e-300) if size > 1 else np.nan
-
-    def each(values: NDArray, long_name: str, unit: str = "1") -> xr.Variable:
-        return variable(("trace", *PAIR[: values.ndim - 1]), steps.to_traces(values, traces), long_name, unit)
-
+    theta = np.repeat(model.theta(), len(steps), 0) if is_pooled else model.theta()
+    stats = Smoother(chain, size)(theta, exact=True) if is_pooled else model.stats
+    seen, step_time = emission(stats)[:, 0], float(np.average(steps.step_time, 0, steps.lengths))
+    shares = seen / np.maximum(seen.sum(1, keepdims=True), 1e-300)
+    attrs = {
+        "method": "pooled" if is_pooled else "eb",
+        "elbo": model.elbo + steps.log_jacobian.sum(),
+        "k_eff": np.exp(-(shares * np.log(np.maximum(shares, 1e-300))).sum(1)).mean(),
+        "converged": int(model.converged),
+        "step_time": step_time,
+        "time_unit": steps.time_unit,
+    }
+    if found is None:
+        shown = _of_ensemble(model, seen, chain.path(theta, size), steps)
+        own = bead_variables(["state"], *model.typical(), steps, step_time) if steps.kind == "tpm" else {}
+        flux, dwells = transitions(stats).sum(0), Dwells.of(shown.path, steps)
+    else:
+        order = np.argsort(shown_levels(found.fitted)[0], kind="stable")
+        shown, own, more = _of_recording(found, order, steps, traces)
+        dwells, attrs = Dwells.of(shown.path, steps), attrs | more
+        flux = dwells.moves(size)
+    visits = np.bincount(dwells.state, minlength=size)
+    dwell = np.bincount(dwells.state, dwells.length, size) / np.maximum(visits, 1)
+    seen_in = np.bincount(np.unique(dwells.row * size + dwells.state) % size, minlength=size) / len(steps)
+    chances, path = (
+        flux + 1e-9 * Conjugate.of(model.prior).transition,
+        np.where(steps.seen, shown.path + np.int8(1), np.int8(0)),
+    )
     node = xr.Dataset(
         {
-            "level": variable("state", steps.height(level, variance), "level", units),
-            "level_spread": variable("state", spread, "standard deviation of the level between molecules", units),
-            "noise": variable("state", np.sqrt(variance) * abs(steps.scale), "noise SD", units),
-            "occupancy": variable("state", n.sum(0) / n.sum(), "share of frames"),
-            "transition": variable(PAIR, flux / flux.sum(1, keepdims=True), "frame-to-frame transition probability"),
-            "frame_lifetime": variable(
-                "state", step_time * flux.sum(1) / exits, "frame-to-frame lifetime", steps.time_unit
+            "level": variable("state", shown.level, "level", units),
+            "level_spread": variable("state", shown.spread, "standard deviation of the level between molecules", units),
+            "noise": variable("state", shown.noise, "noise SD", units),
+            "occupancy": variable("state", shown.time_in.sum(0) / shown.time_in.sum(), "share of frames"),
+            "transition": variable(
+                PAIR, chances / chances.sum(1, keepdims=True), "frame-to-frame transition probability"
             ),
-            "path": variable("frame", steps.to_frames(path + np.int8(1), traces), "most probable state; 0 if unused"),
-            **conjugate_variables("prior", [], prior, steps, units),
-            **posterior_variables(model.prior, np.broadcast_to(model.stats, stats.shape), steps, traces),
-            "stat_n": each(n, "expected observations"),
-            "stat_uu": each(weight * uu, "expected sum of the squared regressor"),
-            "stat_mean": each(offset + factor * mean, "least-squares level"),
-            "stat_scatter": each(steps.scale**2 * (yy - mean * yu), "expected sum of squares about that level"),
-            "stat_transitions": each(transitions(stats), "expected transitions"),
-            "stat_first": each(first_state(stats), "probability of the first state"),
-            "stat_entropy": each(stats[:, -1], "entropy of the path", "nats"),
-            "histogram": variable(("bin", "state"), binned.histogram(path, size), "frames"),
-            **(bead_variables(["state"], level, variance, steps, step_time) if steps.kind == "tpm" else {}),
+            **_frame_lifetime(flux, step_time, steps.time_unit),
+            "path": variable("frame", steps.to_frames(path, traces), "most probable state; 0 if unused"),
+            "seen_in": variable("state", seen_in, "share of traces whose path visits the state"),
+            "dwell": variable("state", dwell * steps.stride, "mean dwell in the most probable path", "frames"),
+            "histogram": variable(("bin", "state"), binned.histogram(shown.path, size), "frames"),
+            **_misfit(shown, binned, steps, traces),
+            **ensemble_variables(model, stats, steps, traces),
+            **own,
         },
         {**state_axes(size), "bin": binned.axis()},
-        {
-            "method": "pooled" if pooled else "eb",
-            "elbo": model.elbo + steps.log_jacobian.sum(),
-            "k_eff": np.exp(-(shares * np.log(np.maximum(shares, 1e-300))).sum(1)).mean(),
-            "converged": int(model.converged),
-            "step_time": step_time,
-            "time_unit": steps.time_unit,
-        },
+        attrs,
+    ).assign(binned.transition_density(dwells))
+    if found is not None:
+        verdict = found.verdict[order]
+    else:
+        verdict = bead_verdicts(node, dwells) if steps.kind == "tpm" else spare_verdicts(node, dwells, real)
+    return node.assign(verdict=variable("state", verdict, "whether the state is real"))
+
+
+def _of_ensemble(model: Model, seen: NDArray, path: NDArray, steps: Steps) -> _Shown:
+    (level, variance), posterior = model.typical(), model.posterior()
+    offsets = steps.height(posterior.m, posterior.variance) - steps.height(level, variance)
+    spread = np.sqrt(np.average(offsets**2, 0, model.say))
+    return _Shown(steps.height(level, variance), spread, np.sqrt(variance) * abs(steps.scale), seen, path)
+
+
+def _of_recording(found: Found, order: NDArray, steps: Steps, traces: xr.Dataset) -> tuple[_Shown, dict, dict]:
+    fitted, scale, units = found.fitted, abs(steps.scale), signal_units(traces)
+    likelihood, time_in = fitted.climb.likelihood, fitted.scores.time_in
+    model = pooled(fitted.model, likelihood.group, time_in).picked(order)
+    level, noise = (own[order] for own in shown_levels(fitted))
+    path = np.argsort(order).astype(np.int8)[fitted.scores.path]
+    shown = _Shown(
+        level,
+        scale * np.sqrt(np.diag(model.between)),
+        noise,
+        time_in[:, order],
+        path,
     )
-    dwells = Dwells.of(path, steps)
-    verdict, seen_in, dwell = judge(node, dwells, len(steps), "uncleaned_signal" in traces)
-    return node.assign(binned.transition_density(dwells)).assign(
-        verdict=variable("state", verdict, "whether the state is real"),
-        seen_in=variable("state", seen_in, "share of traces whose path visits the state"),
-        dwell=variable("state", dwell * steps.stride, "mean dwell in the most probable path", "frames"),
+    variables, attrs = model_parts(model, found.settled, steps, traces)
+    variables["state_wander"] = variable("state", scale * model.wander, "SD of the slow wander", units)
+    return (
+        shown,
+        variables,
+        attrs | {"wander": scale * np.sqrt(np.average(model.wander**2, 0, shown.time_in.sum(0) + 1e-9))},
     )
 
 
-def model_of(node: xr.Dataset, steps: Steps) -> Model:
-    """The stored fit with each trace's own statistics. A pooled fit gives a prior that is centred on its states."""
-    stat = {name: node[name].values[steps.trace] for name in map(str, node.data_vars) if name.startswith("stat_")}
-    if len(steps) != np.isfinite(node["stat_entropy"].values).sum() or np.isnan(stat["stat_entropy"]).any():
-        raise InputError("The traces have changed since this fit was made. Fit them again.")
-    offset, factor, weight = _affine(steps)
-    uu, mean = stat["stat_uu"] / weight, (stat["stat_mean"] - offset) / factor
-    yy, moves = stat["stat_scatter"] / steps.scale**2 + uu * mean**2, stat["stat_transitions"].reshape(len(uu), -1)
-    stats = np.column_stack([stat["stat_n"], yy, uu * mean, uu, moves, stat["stat_first"], stat["stat_entropy"]])
-    prior = stored_conjugate(node, "prior")
-    prior = prior._replace(m=(prior.m - offset) / factor, beta=prior.beta / weight, b=prior.b / steps.scale**2)
-    if node.attrs["method"] == "pooled":
-        known = Conjugate.of(prior.row(), stats.sum(0))
-        a = np.minimum(known.a, 1e4)
-        prior = Conjugate(
-            known.m, np.minimum(known.beta, 1e4), a, a * known.variance, 1e3 * known.transition, known.rho
-        )
-    return Model.of(prior.row(), stats)
+def _frame_lifetime(flux: NDArray, step_time: float, unit: str) -> dict[str, xr.Variable]:
+    """With the interval of a count of exits, so that a state that is never left shows as a bound."""
+    exits, time = flux.sum(1) - flux.diagonal(), step_time * flux.sum(1)
+    root = np.sqrt(np.maximum(exits, 0)) * (exits > 0.1) + np.array([[0], [Z95 / 2], [-Z95 / 2]])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = time / np.maximum(root, 0) ** 2 if len(flux) > 1 else np.full((3, 1), np.nan)
+    names = {"": "", "_low": ", lower end of the 95 % interval", "_high": ", upper end of the 95 % interval"}
+    return {
+        f"frame_lifetime{suffix}": variable("state", own, f"frame-to-frame lifetime{words}", unit)
+        for (suffix, words), own in zip(names.items(), values, strict=True)
+    }
+
+
+def _misfit(shown: _Shown, binned: Binned, steps: Steps, traces: xr.Dataset) -> dict[str, xr.Variable]:
+    if steps.kind == "tpm":
+        return {}
+    with np.errstate(over="ignore"):
+        away = np.abs(binned.values - shown.level[shown.path]) / (shown.noise.mean() + 1e-300)
+    total, count = (
+        np.add.reduceat(own, steps.edges[:-1], dtype=float) for own in (np.nan_to_num(away.clip(0, 20)), steps.seen)
+    )
+    misfit = steps.to_traces(total / np.maximum(count, 1), traces)
+    return {"misfit": variable("trace", misfit, "mean distance from the common levels, over the noise")}

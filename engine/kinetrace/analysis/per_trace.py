@@ -9,11 +9,12 @@ import xarray as xr
 
 from kinetrace import arguments
 from kinetrace.analysis.dwells import Binned, Dwells, bin_of
-from kinetrace.analysis.fit_node import PAIR, bead_variables, signal_units, state_axes
+from kinetrace.analysis.ensemble_node import PAIR, bead_variables, signal_units, state_axes
 from kinetrace.analysis.fitting import data_notes, ready
 from kinetrace.inference.priors import Priors
 from kinetrace.inference.separate import Fitter, Outcome, fit_batch
 from kinetrace.inference.steps import Steps, steps_of
+from kinetrace.notes import Note
 from kinetrace.running import Progress, Runner
 from kinetrace.store import described, traces_of, with_nodes, without_nodes
 from kinetrace.traces import variable
@@ -107,9 +108,9 @@ def _node(outcome: Outcome, steps: Steps, traces: xr.Dataset, settings: dict[str
         variables |= bead_variables(dims[:2], level, variance, steps, steps.to_traces(steps.step_time, traces)[:, None])
     notes, usual = data_notes(steps, traces), int(np.bincount(found).argmax())
     if settings["method"] == "ml":
-        notes.append("The likelihood always rises with more states, so maximum likelihood finds too many.")
+        notes.append(Note("The likelihood always rises with more states, so maximum likelihood finds too many."))
     elif len(counts) > 1 and (full := int((found == max(counts)).sum())):
-        notes.append(f"{plural(full, 'trace')} reached the most states tried, {max(counts)}, and may have more.")
+        notes.append(Note(f"{plural(full, 'trace')} reached the most states tried, {max(counts)}, and may have more."))
     finding = (
         f"Fitted one by one, {(found == usual).sum():,} of {plural(len(steps), 'trace')} show {plural(usual, 'state')}."
     )

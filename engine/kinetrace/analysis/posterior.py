@@ -7,19 +7,19 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from kinetrace import arguments
-from kinetrace.analysis.dwells import path_of
-from kinetrace.analysis.fit_node import PAIR, model_of, signal_units, state_axes
-from kinetrace.analysis.rates import fit_notes, rate_unit
+from kinetrace.analysis.ensemble_node import PAIR, signal_units, state_axes
+from kinetrace.analysis.rate_node import fit_notes, rate_unit
+from kinetrace.analysis.stored_model import taken_up
 from kinetrace.errors import InputError
-from kinetrace.inference.exposure import time_classes
 from kinetrace.inference.gibbs import Sampler, convergence, weak_prior
 from kinetrace.inference.layout import emission, point_weights, transitions
-from kinetrace.inference.steps import steps_of
+from kinetrace.inference.steps import time_classes
 from kinetrace.markov import equilibrium
+from kinetrace.notes import Note
 from kinetrace.running import Progress, Runner
 from kinetrace.store import described, traces_of, with_nodes
 from kinetrace.traces import variable
-from kinetrace.words import figure, plural
+from kinetrace.words import figure, listed, plural
 
 _WORST_R_HAT, _FEWEST_EFFECTIVE = 1.05, 100
 
@@ -44,15 +44,17 @@ def sample_posterior(
         detailed_balance: turn it off for a driven system, such as a motor that burns ATP.
     """
     traces, runner = traces_of(result), Runner(progress, executor)
-    arguments.require_kind(traces, "Sampling the posterior", "force", "fret")
-    node, steps = arguments.chosen_fit(result, states), steps_of(traces)
+    arguments.require_kind(traces, "Sampling the posterior", "force", "fret", "intensity")
+    node = arguments.chosen_fit(result, states)
     draws, chains = arguments.whole_number(draws, "draws", 8, 10**6), arguments.whole_number(chains, "chains", 1, 64)
     warmup, seed = arguments.whole_number(warmup, "warmup", 0), arguments.whole_number(seed, "seed", 0)
-    times, model, size = time_classes(steps)[1], model_of(node, steps), node.sizes["state"]
+    taken = taken_up(node, traces, None, runner)
+    steps, model, size = taken.steps, taken.ensemble, node.sizes["state"]
+    times = time_classes(steps)[1]
     if len(times) > 1:
         raise InputError("The sampler fits one transition matrix per frame, so all traces need the same frame time.")
     start = point_weights(*model.typical(), 0.999 * node["transition"].values + 0.001 / size, np.full(size, 1 / size))
-    path = np.maximum(path_of(node, steps), 0)
+    path = np.maximum(taken.path, 0)
     sampler = Sampler(steps, weak_prior(model), path, start, detailed_balance, warmup, draws, seed, runner)
     runner.report(0.0, f"Sampling {plural(chains, 'chain')}")
     theta = np.array(runner.map(sampler.chain, range(chains)))
@@ -72,19 +74,18 @@ def sample_posterior(
         variables[name].values.reshape(chains, draws, -1) for name in ("level", "noise", "stationary", "transition")
     ]
     r_hat, effective = convergence(np.concatenate(checked, axis=2))
-    notes = fit_notes(node, traces)
+    notes = [*fit_notes(result, node), *_moved(variables["level"].values.mean((0, 1)), node)]
     if poor := bool(r_hat.max() > _WORST_R_HAT or effective.min() < _FEWEST_EFFECTIVE):
-        notes.append(
-            "The chains have not mixed well, so the intervals are unreliable. Take more draws, or fewer states."
-        )
+        text = "The chains have not mixed well, so the intervals are unreliable. Take more draws, or fewer states."
+        notes.append(Note(text, "wrong"))
     if embeddable < 0.5:
-        notes.append(
-            "Most sampled matrices have no exact rates; negative ones were set to zero. Prefer the Rates step."
-        )
+        text = "Most sampled matrices have no exact rates; negative ones were set to zero. Prefer the Rates step."
+        notes.append(Note(text))
     if len(steps) > 1:
-        notes.append(
+        text = (
             "All traces are taken to share their levels and rates. If molecules differ, the intervals are too narrow."
         )
+        notes.append(Note(text))
     finding = (
         f"{plural(size, 'state')}, from {plural(chains * draws, 'draw')}. The worst R-hat is {r_hat.max():.3f} and the "
         f"least effective sample size is {figure(effective.min(), 2)}: {'poor' if poor else 'good'}."
@@ -96,6 +97,14 @@ def sample_posterior(
     posterior = xr.Dataset(variables, coords | state_axes(size), attrs | described(settings, finding, notes))
     runner.report(1.0, "Sampled")
     return with_nodes(result, {"posterior": posterior})
+
+
+def _moved(level: NDArray, node: xr.Dataset) -> list[Note]:
+    if (np.abs(level - node["level"].values) < node["noise"].values).all():
+        return []
+    now, before = (listed(figure(value) for value in own) for own in (level, node["level"].values))
+    text = f"The sampler allows for no wander or blur, and has moved the states to {now}, where Fit shows {before}."
+    return [Note(f"{text} Prefer the Rates step.", "wrong")]
 
 
 def _rates(transition: NDArray) -> tuple[NDArray, float]:

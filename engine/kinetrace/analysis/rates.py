@@ -1,4 +1,4 @@
-"""`estimate_rates`: the rates to publish, and the variables and notes that every set of rates is stored with."""
+"""`estimate_rates`: the rates to publish."""
 
 import numbers
 from collections.abc import Iterable, Sequence
@@ -9,24 +9,28 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from kinetrace import arguments
-from kinetrace.analysis.calibrations import paired_by_name
-from kinetrace.analysis.fit_node import PAIR, signal_units, state_axes
-from kinetrace.analysis.spikes import without_spikes
-from kinetrace.analysis.survival import survival
-from kinetrace.analysis.verdicts import MEANING
+from kinetrace.analysis.drift import drift_notes
+from kinetrace.analysis.ensemble_node import signal_units, state_axes
+from kinetrace.analysis.rate_node import (
+    exposure_share,
+    fit_notes,
+    named_states,
+    rate_notes,
+    rate_variables,
+    with_bounds,
+)
+from kinetrace.analysis.stored_model import Taken, fitted_conditions, taken_up
+from kinetrace.analysis.survival import dwell_samples, predicted_samples, survival
 from kinetrace.errors import InputError
-from kinetrace.inference.alignment import aligned
-from kinetrace.inference.ensemble import Model
-from kinetrace.inference.kinetics import RateProblem, Rates
-from kinetrace.inference.likelihood_fit import FEWEST_FOR_SANDWICH
+from kinetrace.inference.recording.errors import wander_intervals
+from kinetrace.inference.recording.kinetics import Rates
+from kinetrace.inference.recording.simulating import idealized
 from kinetrace.inference.steps import Steps
+from kinetrace.notes import Note, prefixed, proposing, stored_notes
 from kinetrace.running import Progress, Runner
-from kinetrace.store import described, traces_of, with_nodes
+from kinetrace.store import dataset_at, described, traces_of, with_nodes
 from kinetrace.traces import variable
-from kinetrace.words import figure, listed, plural, with_interval
-
-_TOO_FAST = 2.5  # exits per step
-_TOO_FEW = 10  # exits seen
+from kinetrace.words import figure, listed, percent, plural, with_interval
 
 
 def estimate_rates(
@@ -38,10 +42,13 @@ def estimate_rates(
     detailed_balance: bool = False,
     weights: ArrayLike | None = None,
     groups: Sequence[Any] | None = None,
+    bleaching_rate: float = 0.0,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> xr.DataTree:
     """Estimate rates in continuous time, allowing for the camera's exposure, with 95 % intervals. Adds `/rates`.
+
+    Molecules that never switch are counted apart, and the rates are those of the rest.
 
     Args:
         states: which fit's states to use; by default the recommended one's.
@@ -50,176 +57,135 @@ def estimate_rates(
         detailed_balance: allow no net flux around any cycle. A forbidden transition is then forbidden both ways.
         weights: one per trace, from 0 to 1: how much it counts.
         groups: one label per trace. Each group's own rates are added as `/rates/groups`.
+        bleaching_rate: for binding in one colour: the dye's known rate, to take off each rate into the dark state 1.
         seed: for the simulation that the dwell times are compared with.
     """
     node, traces, runner = arguments.chosen_fit(result, states), traces_of(result), Runner(progress)
     size, forbidden, share = node.sizes["state"], list(forbid), exposure_share(exposure)
     allowed = _allowed(size, forbidden, detailed_balance)
+    less = _bleaching(bleaching_rate, size, traces)
     runner.report(0.0, "Estimating rates")
-    steps, model, notes = without_spikes(node, traces, runner)
-    problem = rate_problem(steps, model, traces, runner, allowed, detailed_balance)
-    steps, counted = problem.steps, _weights(weights, traces, problem.steps)
-    rates = problem.solve(counted, share)
-    runner.report(0.8, "Checking the dwell times")
-    curves, misfit = survival(steps, problem.model, rates, counted, seed)
-    notes = [*fit_notes(node, traces), *notes, *rate_notes(rates, steps)]
-    if misfit.any():
-        notes.append(
-            f"Dwells in {named_states(misfit)} are not single-exponential: the model does not predict them. There "
-            "may be hidden states with the same level, or molecules may differ, and the rates are then averages."
+    taken = taken_up(node, traces, share, runner)
+    steps, problem = taken.steps, taken.problem(runner, allowed, detailed_balance)
+    counted, continuum = _weights(weights, traces, steps), bool(result["fit"].attrs.get("continuum")) and size == 1
+    rates = moving = problem.solve(counted, alone=True, less=less)
+    if continuum and "K2" in result["fit"].children:  # a step between any two levels marks a molecule that moves
+        moving = (
+            taken_up(dataset_at(result, "fit/K2"), traces, share, runner, roughly=True)
+            .problem(runner)
+            .solve(counted, True)
         )
-    settings: dict[str, Any] = {
-        "states": size,
-        "exposure": exposure,
-        "forbid": forbidden,
-        "detailed_balance": detailed_balance,
-    }
-    settings |= {"weights": weights, "groups": groups, "seed": seed}
-    attrs = {"exposure": rates.exposure, "states": size, "converged": int(rates.estimate.converged)}
+    runner.report(0.8, "Checking the dwell times")
+    curves, misfit = _dwell_check(rates, seed)
+    names, member, _ = fitted_conditions(traces, steps)
+    notes = [*fit_notes(result, node), *taken.notes, *rate_notes(rates) * (not continuum)]
+    notes += drift_notes(taken.path, steps, counted, size, traces)
+    if (pooled := len(set(member[counted > 0]))) > 1 and size > 1:
+        text = f"These rates pool {pooled} conditions, so they are averages over those."
+        notes.append(Note(text, "decide", proposing("Compare the conditions", "compare_conditions")))
+    if misfit.any():
+        text = f"Dwells in {named_states(misfit)} are not single-exponential, so these rates are averages."
+        offer = None if steps.kind == "tpm" else proposing("Look for hidden states", "find_scheme")
+        notes.append(
+            Note(f"{text} There may be hidden states with the same level, or molecules may differ.", "decide", offer)
+        )
+    if bleaching_rate:
+        notes.append(
+            Note(f"A bleaching rate of {bleaching_rate:g} has been taken off each rate into state 1.", "record")
+        )
+    settings: dict[str, Any] = {"states": size, "exposure": exposure, "forbid": forbidden}
+    settings |= {"detailed_balance": detailed_balance, "weights": weights, "groups": groups, "seed": seed}
+    settings |= {"bleaching_rate": bleaching_rate} if bleaching_rate else {}
+    attrs = {"exposure": taken.exposure, "states": size, "converged": int(rates.fitted.converged)}
+    finding = _continuum_finding(moving) if continuum else _finding(rates, taken, share is None)
     nodes = {
         "rates": xr.Dataset(
             rate_variables([rates], None, steps, traces)
+            | _recording_variables(rates, moving, steps, traces)
             | curves
             | {"exponential": variable("state", ~misfit, "whether the dwells agree with the model")},
             state_axes(size),
-            attrs | described(settings, _finding(rates, steps, share is None), notes),
+            attrs | described(settings, finding, notes),
         )
     }
     if groups is not None:
         labels = _per_trace([str(label) for label in groups], "groups", traces)[steps.trace]
         names = list(dict.fromkeys(labels[counted > 0]))
-        each = [problem.solve_like(rates, counted * (labels == name)) for name in names]
-        notes = [f"{name}: {note}" for name, own in zip(names, each, strict=True) for note in rate_notes(own, steps)]
+        each = [problem.solve(counted * (labels == name), less=less) for name in names]
+        notes = [note for name, own in zip(names, each, strict=True) for note in prefixed(name, rate_notes(own))]
         nodes["rates/groups"] = xr.Dataset(
             rate_variables(each, "group", steps, traces),
             {"group": variable("group", names, "group of traces")},
-            {"notes": "\n".join(notes)},
+            stored_notes(notes),
         )
     runner.report(1.0, "Rates estimated")
     return with_nodes(result, nodes)
 
 
-def rate_problem(
-    steps: Steps,
-    model: Model,
-    traces: xr.Dataset,
-    runner: Runner,
-    allowed: NDArray | None = None,
-    balanced: bool = False,
-) -> RateProblem:
-    if steps.time_unit != "s" and np.isfinite(traces["trace_frame_time"].values[steps.trace]).any():
-        raise InputError("Some traces have a frame time and some have none. Give every trace its frame time.")
-    return RateProblem(aligned(steps, model, runner), model, runner, allowed, balanced)
+def _dwell_check(rates: Rates, seed: int) -> tuple[dict[str, xr.Variable], NDArray]:
+    fitted, weights = rates.fitted, rates.fitted.climb.weights
+    rows, whole = np.flatnonzero(weights >= 0.5 * weights.max()), fitted.climb.likelihood.steps
+    steps, model = whole.subset(rows), fitted.model.of(rows)
+    path = fitted.scores.path if steps is whole and steps.kind != "tpm" else idealized(steps, model)
+    data = dwell_samples(steps, path, model.levels)
+    return survival(data, predicted_samples(steps, model, seed) if model.levels > 1 else data, steps.time_unit)
 
 
-def exposure_share(exposure: Any) -> float | None:
-    if isinstance(exposure, str) and exposure == "auto":
-        return None
-    if not isinstance(exposure, numbers.Real) or not 0 <= float(exposure) <= 1:
-        raise InputError(f'exposure is the exposed share of a frame, from 0 to 1, or "auto"; got {exposure!r}.')
-    return float(exposure)
-
-
-def rate_unit(time_unit: str) -> str:
-    return "1/s" if time_unit == "s" else "1/frame"
-
-
-def with_bounds(name: str, dims: Sequence[str], values: NDArray, long_name: str, units: str = "1") -> dict:
-    """`name`, `name_low` and `name_high`, from values stacked along the first axis."""
-    ends = {"": "", "_low": ", lower end of the 95 % interval", "_high": ", upper end of the 95 % interval"}
+def _recording_variables(rates: Rates, moving: Rates, steps: Steps, traces: xr.Dataset) -> dict[str, xr.Variable]:
+    wander, time = np.full((2, 3), np.nan) if steps.kind == "tpm" else wander_intervals(rates.fitted)
     return {
-        name + suffix: variable(dims, part, long_name + words, units)
-        for (suffix, words), part in zip(ends.items(), values, strict=True)
+        **with_bounds("static_fraction", [], moving.static, "share of molecules that never switch"),
+        "switches": variable(
+            "trace", steps.to_traces(moving.switches, traces), "chance that the molecule is not static"
+        ),
+        **with_bounds("wander", [], abs(steps.scale) * wander, "SD of the slow wander", signal_units(traces)),
+        **with_bounds("wander_time", [], time, "time in which the wander relaxes", steps.time_unit),
     }
 
 
-def rate_variables(each: Sequence[Rates], dim: str | None, steps: Steps, traces: xr.Dataset) -> dict[str, xr.Variable]:
-    """One set of rates, or several along `dim`."""
-    lead, units = [dim] if dim else [], signal_units(traces)
-
-    def stacked(name: str, axis: int = 1) -> NDArray:
-        return np.stack([getattr(rates, name) for rates in each], axis) if dim else getattr(each[0], name)
-
-    return {
-        **with_bounds("rate", [*lead, *PAIR], stacked("rate"), "rate", rate_unit(steps.time_unit)),
-        **with_bounds("level", [*lead, "state"], stacked("level"), "level", units),
-        **with_bounds("lifetime", [*lead, "state"], stacked("lifetime"), "lifetime", steps.time_unit),
-        **with_bounds("equilibrium", [*lead, "state"], stacked("population"), "equilibrium population"),
-        **with_bounds("free_energy", [*lead, "state"], stacked("free_energy"), "free energy above state 1", "kT"),
-        "noise": variable([*lead, "state"], stacked("noise", 0), "noise (standard deviation)", units),
-    }
+def _continuum_finding(moving: Rates) -> str:
+    text = "There are no discrete states, so there are no rates."
+    if len(moving.visited) == 1:
+        return text
+    return (
+        f"{text} {percent(*1 - moving.static[[0, 2, 1]])} of the molecules move between levels; the rest keep theirs."
+    )
 
 
-def named_states(which: NDArray) -> str:
-    return f"state{'s' * (int(which.sum()) > 1)} {listed(np.flatnonzero(which) + 1)}"
-
-
-def fit_notes(node: xr.Dataset, traces: xr.Dataset) -> list[str]:
-    """What in the traces or their fit makes any rates from them doubtful."""
-    notes = []
-    if "uncleaned_signal" in traces:
-        notes.append("These rates come from the cleaned signal, which biases them. Report those from the raw signal.")
-    if traces.attrs["kind"] == "tpm" and traces["keep"].values[list(paired_by_name(traces).values())].any():
-        notes.append(
-            "Calibration recordings are among these traces, and dilute the rates. Reject them and fit again, or use "
-            "each bead's own genuine rates."
-        )
-    return notes + [
-        f"State {number} was judged {MEANING[verdict]}, so its rates may mean little."
-        for number, verdict in enumerate(node["verdict"].values, 1)
-        if verdict != "ok"
-    ]
-
-
-def rate_notes(rates: Rates, steps: Steps) -> list[str]:
-    """Why a figure is absent, wide or not to be trusted."""
-    notes = []
-    if not rates.visited.all():
-        notes.append(
-            f"No trace visits {named_states(~rates.visited)}, so its level, lifetime, free energy and exit rates are "
-            f"absent, and free energies count from state {rates.visited.argmax() + 1}."
-        )
-    if rates.visited.sum() == 1:
-        return [*notes, "With one state there are no transitions, so its lifetime has no limit."]
-    if not rates.estimate.converged:
-        notes.append("The search for the best rates did not converge. Do not rely on them.")
-    if rates.traces < FEWEST_FOR_SANDWICH:
-        notes.append(
-            f"With {plural(max(round(rates.traces), 1), 'trace')}, the intervals cannot allow for differences "
-            "between molecules."
-        )
-    if (fast := rates.lifetime[0] < rates.step_time / _TOO_FAST).any():
-        notes.append(
-            f"Too fast for the recording: a dwell in {named_states(fast)} lasts well under a frame, so its rates rest "
-            "on the shape of the noise. Record with shorter frames."
-        )
-    if (slow := rates.lifetime[2] > rates.lifetime[1] * np.exp(4 / np.sqrt(_TOO_FEW))).any():
-        notes.append(
-            f"Too slow or too rare for the recording: few exits from {named_states(slow)} were seen. "
-            "Record for longer, or more molecules."
-        )
-    return notes
-
-
-def _finding(rates: Rates, steps: Steps, chosen: bool) -> str:
+def _finding(rates: Rates, taken: Taken, chosen: bool) -> str:
+    steps = taken.steps
     size, unit = len(rates.visited), "/s" if steps.time_unit == "s" else "per frame"
     if size == 1:
         return "One state, so there are no rates."
+    bounds = [with_interval(*own, positive=True) if np.isinf(own[2]) else figure(own[0], 2) for own in rates.lifetime.T]
+    if rates.static[0] == 1:
+        return (
+            f"No molecule was seen to switch. Either none does, or the {size} states last {listed(bounds)} "
+            f"{steps.time_unit}."
+        )
     if size == 2:
         pairs = [f"{i + 1}→{j + 1} {with_interval(*rates.rate[:, i, j], positive=True)}" for i, j in ((0, 1), (1, 0))]
         text = f"Rates: {listed(pairs)} {unit}."
     else:
-        lifetimes = listed(figure(value, 2) for value in rates.lifetime[0])
         found = plural(int((rates.rate[1] > 0).sum()), "transition")
-        text = (
-            f"The {size} states last {lifetimes} {steps.time_unit}. Of {size * (size - 1)} possible, {found} are seen."
-        )
+        text = f"The {size} states last {listed(bounds)} {steps.time_unit}."
+        text += f" Of {size * (size - 1)} possible, {found} are seen."
+    if rates.static[0] > 0:
+        text += f" {percent(*rates.static)} of the molecules never switch, and these rates are those of the rest."
     if steps.kind == "tpm":
         return text
     blur = {0.0: "no camera blur", 1.0: "blur over the whole frame"}.get(
-        round(rates.exposure, 9), f"blur over {rates.exposure:.0%} of the frame".replace("%", " %")
+        taken.exposure, f"blur over {percent(taken.exposure)} of the frame"
     )
     return f"{text} {'The data fits best with' if chosen else 'This assumes'} {blur}."
+
+
+def _bleaching(rate: Any, size: int, traces: xr.Dataset) -> NDArray:
+    if not isinstance(rate, numbers.Real) or not 0 <= float(rate) < np.inf:
+        raise InputError(f"bleaching_rate must be a rate of zero or more; got {rate!r}.")
+    if rate:
+        arguments.require_kind(traces, "A bleaching rate", "intensity")
+    return float(rate) * np.outer(np.arange(size) > 0, np.arange(size) == 0)
 
 
 def _allowed(size: int, forbid: list[Sequence[int]], balanced: bool) -> NDArray:

@@ -11,14 +11,17 @@ from numpy.typing import NDArray
 
 from kinetrace import arguments
 from kinetrace.analysis.calibrations import paired_by_name
-from kinetrace.analysis.fit_node import PAIR, bead_variables, state_axes
+from kinetrace.analysis.ensemble_node import PAIR, bead_variables, state_axes
 from kinetrace.analysis.per_trace import fit_each
-from kinetrace.analysis.rates import rate_unit, with_bounds
+from kinetrace.analysis.rate_node import rate_unit, with_bounds
 from kinetrace.errors import InputError
 from kinetrace.inference.factorial import fit_factorial, simple_statistics
-from kinetrace.inference.kinetics import RateProblem
 from kinetrace.inference.priors import Priors
+from kinetrace.inference.recording.beads import BeadLikelihood
+from kinetrace.inference.recording.kinetics import RateProblem
 from kinetrace.inference.steps import steps_of
+from kinetrace.inference.sticking import STUCK_RMS
+from kinetrace.notes import Note
 from kinetrace.running import Progress, Runner
 from kinetrace.store import dataset_at, described, traces_of, with_nodes
 from kinetrace.traces import variable
@@ -39,7 +42,7 @@ def separate_spurious(
     calibration: xr.Dataset | xr.DataTree | Mapping[int, int] | None = None,
     *,
     genuine: Mapping[int, Sequence[int]] | None = None,
-    least_rms: float = 80.0,
+    least_rms: float = STUCK_RMS,
     progress: Progress | None = None,
 ) -> xr.DataTree:
     """Class each bead's states as genuine or spurious, and fit the factorial model. Adds `/factorial`.
@@ -84,14 +87,16 @@ def separate_spurious(
             bead, own["K"].values, (own["noise"].values / steps.scale) ** 2, own["transition"].values
         )
         fitted = fit_factorial(bead, replace(priors, steps=bead), stats, real[index, :size], runner)
-        rates = RateProblem(bead, fitted.genuine, runner, product=fitted.theta).solve(np.ones(1))
+        rates = RateProblem(*BeadLikelihood.with_model(bead, fitted.genuine, fitted.theta), runner).solve(np.ones(1))
         rate[:, index, kept[:, None], kept], lifetime[:, index, kept] = rates.rate, rates.lifetime
         level[index, kept], variance[index, kept] = fitted.genuine.typical()
         path[span], hidden[span], elbo[index] = kept[fitted.path % len(kept)] + 1, fitted.path >= len(kept), fitted.elbo
     runs = [index for index in steps.trace.tolist() if index not in pairs.values()]
     if alone := len(set(runs) - set(references)):
         notes.append(f"{plural(alone, 'bead')} had no calibration, so only its own states served as the reference.")
-    notes.append("A spurious state has no rates, and a bead with one genuine state has no limit to its lifetime.")
+    notes.append(
+        Note("A spurious state has no rates, and a bead with one genuine state has no limit to its lifetime.", "record")
+    )
     share = steps.to_traces(np.add.reduceat(hidden, steps.edges[:-1], dtype=float) / steps.lengths, traces)
     dims, step_time = ["trace", *PAIR], steps.to_traces(steps.step_time, traces)[:, None]
     variables = {

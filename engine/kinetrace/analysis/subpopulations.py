@@ -1,41 +1,35 @@
 """`find_subpopulations`: whether the molecules fall into groups with different kinetics."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from kinetrace import arguments
-from kinetrace.analysis.conditions import condition_axes, fitted_conditions
-from kinetrace.analysis.fit_node import (
-    PAIR,
-    conjugate_variables,
-    model_of,
-    posterior_variables,
-    signal_units,
-    state_axes,
-)
-from kinetrace.analysis.rates import exposure_share, fit_notes, rate_notes, rate_problem, rate_variables, with_bounds
-from kinetrace.analysis.spikes import without_spikes
+from kinetrace.analysis.conditions import condition_axes
+from kinetrace.analysis.ensemble_node import PAIR, conjugate_variables, posterior_variables, signal_units, state_axes
+from kinetrace.analysis.rate_node import exposure_share, fit_notes, rate_notes, rate_variables, with_bounds
+from kinetrace.analysis.stored_model import fitted_conditions, taken_up
 from kinetrace.analysis.verdicts import penalty
 from kinetrace.errors import InputError
-from kinetrace.inference.chain import Chain
 from kinetrace.inference.ensemble import Model
-from kinetrace.inference.kinetics import RateProblem, Rates
 from kinetrace.inference.layout import Conjugate, emission
-from kinetrace.inference.likelihood_fit import Z95
 from kinetrace.inference.mixture import Mixer, Mixture, fraction_errors
 from kinetrace.inference.priors import Priors
+from kinetrace.inference.recording.errors import Z95
+from kinetrace.inference.recording.kinetics import RateProblem, Rates
 from kinetrace.inference.steps import Steps
+from kinetrace.notes import Note, prefixed, stored_notes
 from kinetrace.running import Progress, Runner, in_threads
 from kinetrace.store import described, traces_of, with_nodes
 from kinetrace.traces import variable
-from kinetrace.words import figure, listed, plural
+from kinetrace.words import listed, percent, plural
 
 _MOST_POPULATIONS = 8
 _FEWEST_TRACES, _LEAST_SHARE = 3, 0.02  # that make a population
 _HINT_TRACES = 600
+_STRONG = 5.0  # nats; odds of 150 to 1
 
 
 def find_subpopulations(
@@ -58,9 +52,10 @@ def find_subpopulations(
     """
     node, traces, runner = arguments.chosen_fit(result, states), traces_of(result), Runner(progress)
     counts, share = arguments.counts(populations, "populations", _MOST_POPULATIONS), exposure_share(exposure)
-    (steps, model, left_out), size = without_spikes(node, traces, runner), node.sizes["state"]
-    if size == 1:
+    if (size := node.sizes["state"]) == 1:
         raise InputError("Subpopulations differ in their kinetics, so they need a fit with at least two states.")
+    taken = taken_up(node, traces, share, runner)
+    steps = taken.steps
     if len(steps) < counts[0]:
         raise InputError(f"{plural(len(steps), 'trace')} cannot form {counts[0]} populations.")
     names, member, notes = fitted_conditions(traces, steps)
@@ -71,55 +66,54 @@ def find_subpopulations(
                 "Give each frame time a condition of its own."
             )
     if len(steps) < counts[-1]:
-        notes.append(f"With {plural(len(steps), 'trace')}, no more populations than that were tried.")
+        notes.append(Note(f"With {plural(len(steps), 'trace')}, no more populations than that were tried.", "record"))
         counts = [count for count in counts if count <= len(steps)]
-    runner.report(0.0, "Aligning the molecules")
-    problem = rate_problem(steps, model, traces, runner)
-    overall, nodes, found = problem.overall(share), {}, dict[int, list[Rates]]()
-    mixer, chain, rng = (
-        Mixer(model, member, Priors(steps).bounds(size), runner),
-        Chain(steps),
-        np.random.default_rng(seed),
-    )
+    runner.report(0.0, "Looking for subpopulations")
+    problem, nodes, found = taken.problem(runner), {}, dict[int, list[Rates]]()
+    mixer, rng = Mixer(taken.ensemble, member, Priors(steps).bounds(size), runner), np.random.default_rng(seed)
+
+    def solve(weights: NDArray) -> Rates:
+        return problem.solve(weights, static=False, memberships=True)
+
     if shared and _differ(steps.step_time):
         shared = False
-        notes.append("The frame times differ, so each condition's populations were fitted to it alone.")
+        notes.append(Note("The frame times differ, so each condition's populations were fitted to it alone.", "record"))
     mixture = mixer.single()
     for count in range(1, counts[-1] + 1):
         runner.report(0.1 + 0.9 * (count - 1) ** 2 / counts[-1] ** 2, f"Fitting {plural(count, 'population')}")
-        mixture = _sorted(mixer.refined(chain, mixer.split(mixture, rng) if count > 1 else mixture))
+        mixture = _sorted(mixer.refined(mixer.split(mixture, rng) if count > 1 else mixture))
         if count not in counts:
             continue
-        final, priors = (mixture, mixture.priors[None]) if shared else _per_condition(mixer, steps, mixture)
+        final, priors = (mixture, mixture.priors[None]) if shared else _per_condition(mixer, mixture)
         weights = list(final.membership.T + 1e-12)
-        each = found[count] = in_threads(lambda own: problem.solve_like(overall, own, memberships=True), weights)
+        each = found[count] = in_threads(solve, weights)
         nodes[count] = _node(final, priors, each, names, member, steps, traces)
         if not shared:
             by_condition = [own * (member == c) for c in range(len(names)) for own in weights]
-            each = in_threads(lambda own: problem.solve_like(overall, own, memberships=True), by_condition)
+            each = in_threads(solve, by_condition)
             rate = np.stack([rates.rate for rates in each], 1).reshape(3, len(names), count, size, size)
             dims, unit = ["condition", "population", *PAIR], nodes[count]["rate"].attrs["units"]
             nodes[count].update(with_bounds("condition_rate", dims, rate, "rate in the condition", unit))
-    alike = _alike_in_rates(problem, overall, found, nodes, member) if len(nodes) > 1 else set()
+    alike = _alike_in_rates(problem, found, nodes, member) if len(nodes) > 1 else set()
     best, reason = _recommend(nodes, alike, size, len(steps), len(names), shared)
     settings = {"states": size, "populations": counts, "shared": shared, "exposure": exposure, "seed": seed}
     overview = xr.Dataset(
         {"elbo": variable("n_populations", [own.attrs["elbo"] for own in nodes.values()], "evidence (ELBO)", "nats")},
         {"n_populations": variable("n_populations", counts, "number of populations")},
-        {"recommended": best, "reason": reason, "states": size, "exposure": overall.exposure}
-        | described(settings, reason, fit_notes(node, traces) + left_out + notes),
+        {"recommended": best, "reason": reason, "states": size, "exposure": taken.exposure}
+        | described(settings, reason, [*fit_notes(result, node), *taken.notes, *notes]),
     )
     runner.report(1.0, "Subpopulations fitted")
     return with_nodes(result, {"subpopulations": overview, **{f"subpopulations/M{m}": own for m, own in nodes.items()}})
 
 
-def suggests_subpopulations(node: xr.Dataset, steps: Steps) -> bool:
-    """A quick look at whether the traces' posteriors scatter in a way that one prior cannot describe."""
-    size = node.sizes["state"]
-    if size == 1 or len(steps) < 30 or node.attrs["method"] != "eb" or _differ(steps.step_time):
+def suggests_subpopulations(ensemble: Callable[[], Model], steps: Steps, moving: NDArray) -> bool:
+    """A quick look at whether two priors describe the kinetics of the `moving` molecules better than one."""
+    if moving.sum() < 30 or _differ(steps.step_time):
         return False
-    model, rng = model_of(node, steps), np.random.default_rng(0)
-    rows = np.sort(rng.permutation(len(steps))[:_HINT_TRACES])
+    model, rng = ensemble(), np.random.default_rng(0)
+    size = model.states
+    rows = np.sort(rng.permutation(np.flatnonzero(moving))[:_HINT_TRACES])
     mixer = Mixer(
         Model.of(model.prior, model.stats[rows]), np.zeros(len(rows), int), Priors(steps).bounds(size), Runner()
     )
@@ -138,14 +132,14 @@ def _sorted(mixture: Mixture) -> Mixture:
     return mixture.reordered(np.argsort(seen @ np.arange(seen.shape[1]) / seen.sum(1)))
 
 
-def _per_condition(mixer: Mixer, steps: Steps, common: Mixture) -> tuple[Mixture, NDArray]:
+def _per_condition(mixer: Mixer, common: Mixture) -> tuple[Mixture, NDArray]:
     """Each condition's own mixture, started from the common one so that populations keep their meaning."""
     stats, membership, parts = common.stats.copy(), common.membership.copy(), []
     for c in range(len(common.fractions)):
         rows = np.flatnonzero(mixer.condition == c)
         own = Mixer(mixer.model, np.zeros(len(rows), int), mixer.bounds, mixer.runner)
         start = Mixture(common.priors, common.stats[:, rows], common.fractions[[c]], common.membership[rows], -np.inf)
-        parts.append(own.refined(Chain(steps.subset(rows)), start))
+        parts.append(own.refined(start))
         stats[:, rows], membership[rows] = parts[-1].stats, parts[-1].membership
     fractions, elbo = np.vstack([part.fractions for part in parts]), sum(part.elbo for part in parts)
     joined = Mixture(common.priors, stats, fractions, membership, elbo, all(part.converged for part in parts))
@@ -164,9 +158,10 @@ def _node(
     """`priors` is (1 or conditions, M, P). Each trace's stored posterior is that under its likeliest population."""
     count, size, likeliest = len(mixture.priors), len(each[0].visited), mixture.membership.argmax(1)
     priors = np.broadcast_to(priors, (len(names), *priors.shape[1:]))
-    notes = [f"Population {m}: {note}" for m, rates in enumerate(each, 1) for note in rate_notes(rates, steps)]
+    notes = [note for m, rates in enumerate(each, 1) for note in prefixed(f"Population {m}", rate_notes(rates))]
     if not mixture.converged:
-        notes.append("This mixture did not converge, as is usual where there are more populations than the data holds.")
+        text = "This mixture did not converge, as is usual where there are more populations than the data holds."
+        notes.append(Note(text))
     dims = ["condition", "population"]
     variables = {
         "membership": variable(
@@ -185,7 +180,7 @@ def _node(
     coords = state_axes(size) | condition_axes(names)
     coords["population"] = variable("population", np.arange(1, count + 1), "population")
     attrs = {"elbo": mixture.elbo + steps.log_jacobian.sum(), "converged": int(mixture.converged)}
-    return xr.Dataset(variables, coords, attrs | {"notes": "\n".join(notes)})
+    return xr.Dataset(variables, coords, attrs | stored_notes(notes))
 
 
 def _fractions(mixture: Mixture, member: NDArray, size: int) -> NDArray:
@@ -200,16 +195,14 @@ def _fractions(mixture: Mixture, member: NDArray, size: int) -> NDArray:
 
 
 def _alike_in_rates(
-    problem: RateProblem, overall: Rates, found: dict[int, list[Rates]], nodes: dict[int, xr.Dataset], member: NDArray
+    problem: RateProblem, found: dict[int, list[Rates]], nodes: dict[int, xr.Dataset], member: NDArray
 ) -> set[int]:
     """The mixtures that do no better than a smaller one under the exposure model.
 
     How a molecule's blurred frames are assigned depends on its levels, so frame to frame like molecules can differ.
     """
-    each = problem.under_each(overall, [own for groups in found.values() for own in groups])
-    if each is None:
-        return set()
-    size, score = len(overall.visited), {}
+    each = np.array([problem.under(own) for groups in found.values() for own in groups])
+    size, score = problem.model.levels, {}
     for count, own in zip(found, np.split(each, np.cumsum(list(found))[:-1]), strict=True):
         fractions = nodes[count]["fraction"].values
         fit = np.logaddexp.reduce(own + np.log(fractions[member].T + 1e-12)).sum()
@@ -228,10 +221,11 @@ def _recommend(
     smaller, larger = [m for m in nodes if m < best], [m for m in nodes if m > best]
     text = "1 population: the molecules look alike."
     if best > 1:
-        text = f"{best} populations, of {listed(f'{100 * n / traces:.0f} %' for n in members[best])} of the molecules."
+        text = f"{best} populations, of {listed(percent(n / traces) for n in members[best])} of the molecules."
     if smaller:
-        gain = nodes[best].attrs["elbo"] - nodes[smaller[-1]].attrs["elbo"]
-        text += f" That gains {figure(gain, 2)} nats of evidence over {smaller[-1]}."
+        sure = score[best] - score[smaller[-1]] > _STRONG
+        text += f" That is {'clearly' if sure else 'only a little'} better than {smaller[-1]}."
+        text += " More molecules would settle it." * (not sure)
     if not larger:
         return best, f"{text} No larger number was tried."
     if score[larger[0]] > score[best]:
@@ -241,4 +235,4 @@ def _recommend(
             else "one holds too few molecules to count"
         )
         return best, f"{text} With {larger[0]}, {why}."
-    return best, f"{text} With {larger[0]} the evidence gains no more than chance would give."
+    return best, f"{text} {larger[0]} would explain no more than chance does."

@@ -1,7 +1,8 @@
 """Mixtures of priors: subpopulations that share their states but not their kinetics.
 
 Each trace has a posterior under each population's prior, and belongs to a population in proportion to that
-population's fraction in the trace's condition and to its ELBO there.
+population's fraction in the trace's condition and to its ELBO there. Its path is held as the fit found it, so that
+every population means the same states.
 """
 
 from dataclasses import dataclass, replace
@@ -9,10 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetrace.inference.chain import Chain, Smoother
 from kinetrace.inference.ensemble import Model
 from kinetrace.inference.layout import emission, transitions
-from kinetrace.kernels.conjugate import expectations
 from kinetrace.kernels.hyper import improve
 from kinetrace.running import Runner, in_threads
 
@@ -51,16 +50,11 @@ class Mixer:
     def single(self) -> Mixture:
         return self._assigned(self.model.prior[None], self.model.stats[None], np.ones((self.condition.max() + 1, 1)))
 
-    def _updated(self, priors: NDArray, stats: NDArray, membership: NDArray, emissions: bool) -> Mixture:
+    def _updated(self, priors: NDArray, stats: NDArray, membership: NDArray) -> Mixture:
         """New priors for these memberships, then new memberships. The emission prior stays common to all."""
         size, weights = self.model.states, np.ascontiguousarray(membership.T)
         own = zip(priors, stats, weights, strict=True)
         priors = np.array([improve(*parts, size, self.bounds, 1, size, 2 * size + 1) for parts in own])
-        if emissions:
-            common = improve(
-                priors[0], stats.reshape(-1, stats.shape[-1]), weights.ravel(), size, self.bounds, 1, 0, size
-            )
-            emission(priors)[:] = emission(common)
         totals = np.column_stack([np.bincount(self.condition, column) for column in weights]) + 1e-9
         return self._assigned(priors, stats, totals / totals.sum(1, keepdims=True))
 
@@ -73,15 +67,15 @@ class Mixer:
         return Mixture(priors, stats, fractions, weights / total, float((top + np.log(total)).sum()))
 
     def on_statistics(self, membership: NDArray, passes: int) -> Mixture:
-        """With each trace's path held as the fit found it, which needs no pass over the data."""
+        """From these memberships."""
         count = membership.shape[1]
         stats = np.array([self.model.stats] * count)
-        mixture = self._updated(np.array([self.model.prior] * count), stats, membership, False)
+        mixture = self._updated(np.array([self.model.prior] * count), stats, membership)
         for done in range(passes):
             self.runner.check()
             last, mixture = (
                 mixture,
-                self._updated(mixture.priors, stats, membership if done < 2 else mixture.membership, False),
+                self._updated(mixture.priors, stats, membership if done < 2 else mixture.membership),
             )
             if done > 4 and mixture.elbo - last.elbo < _SETTLED * len(membership):
                 break
@@ -106,20 +100,12 @@ class Mixer:
         fractions = np.tile(best.membership.mean(0) + 1e-9, (self.condition.max() + 1, 1))
         return self._assigned(best.priors, np.array([self.model.stats] * (count + 1)), fractions)
 
-    def refined(self, chain: Chain, mixture: Mixture, passes: int = 60) -> Mixture:
-        """With each trace's path found anew under each population."""
-        size = self.model.states
-        smoothers = [Smoother(chain, size) for _ in mixture.priors]
+    def refined(self, mixture: Mixture, passes: int = 200) -> Mixture:
+        """On all the traces, to convergence."""
         for _ in range(passes):
-            last = mixture
-            stats = np.array([
-                smoother(expectations(prior, own, size))
-                for smoother, prior, own in zip(smoothers, last.priors, last.stats, strict=True)
-            ])  # fmt: skip
-            for repeat in range(3 if len(stats) > 1 else 1):
-                mixture = self._updated(mixture.priors, stats, mixture.membership, repeat == 0)
+            last, mixture = mixture, self._updated(mixture.priors, mixture.stats, mixture.membership)
             self.runner.check()
-            if abs(mixture.elbo - last.elbo) < 5 * _SETTLED * max(len(self.condition), 200):
+            if abs(mixture.elbo - last.elbo) < 2 * _SETTLED * max(len(self.condition), 200):
                 return replace(mixture, converged=True)
         return mixture
 

@@ -17,11 +17,10 @@ from kinetrace.inference.ensemble import Model, iterate
 from kinetrace.inference.layout import Conjugate, emission, first_state, selected, transitions
 from kinetrace.inference.priors import Priors
 from kinetrace.inference.restarts import MOVES, loose_weights, misfit, relabelled, restarted, scrutinised, ventured
-from kinetrace.inference.steps import Steps, ranges
+from kinetrace.inference.steps import Steps
 from kinetrace.running import Runner
 
 _SAMPLE_STEPS = 120_000
-_SAMPLE_PIECE = 2000
 _LAPS = (6, 4, 2)  # candidates that run each lap
 _TOLERANCE = 1e-2  # nats per pass, for up to _SAMPLE_STEPS steps
 
@@ -197,7 +196,7 @@ def best_fits(
     steps: Steps, counts: list[int], priors: Priors, learn: bool, seed: int, runner: Runner
 ) -> Iterator[Model]:
     """The best model found for each number of states in `counts`, smallest first."""
-    sample = _sample(steps, np.random.default_rng(seed))
+    sample = steps.sample(_SAMPLE_STEPS, np.random.default_rng(seed))[0]
     whole, search = (
         Search(Chain(part) if learn else Chain.pooled(part), priors, learn, seed, runner) for part in (steps, sample)
     )
@@ -213,14 +212,3 @@ def best_fits(
             if last is not None and last.states == size - 1 and best.elbo < last.elbo and sample is not steps:
                 best = max(best, whole.with_empty_state(last), key=lambda fit: fit.elbo)
             yield (last := best)
-
-
-def _sample(steps: Steps, rng: np.random.Generator) -> Steps:
-    if len(steps.data) <= 1.25 * _SAMPLE_STEPS:
-        return steps
-    counts = -(-steps.lengths // _SAMPLE_PIECE)
-    rows, piece = np.repeat(np.arange(len(steps)), counts), ranges(np.zeros_like(counts), counts)
-    begin, end = (steps.lengths[rows] * (piece + i) // counts[rows] for i in (0, 1))
-    order = rng.permutation(len(rows))
-    chosen = np.sort(order[np.cumsum((end - begin)[order]) <= _SAMPLE_STEPS])
-    return steps.pieces(rows[chosen], begin[chosen], (end - begin)[chosen])

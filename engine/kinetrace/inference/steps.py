@@ -1,5 +1,6 @@
 """Traces as the hidden steps that a model sees, in standard units, so that no answer depends on unit or sign."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,11 +10,14 @@ from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
 from kinetrace.traces import offsets, visible
+from kinetrace.words import plural
 
 _MAD_TO_SD = 1.4826
 _FARTHEST = 1e6  # standard deviations; a value beyond is as wild as one here, and would cost precision
 _SAMPLE = 1_000_000  # steps that the scale is estimated from
+_SAMPLE_PIECE = 2000  # steps
 _TIED_SHARE = 0.05
+_BRIGHTEST = 100.0  # times the typical brightness; a frame beyond that, either way, is a stray one
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Steps:
     scale: float
     noise: float  # a first guess, in standard units
     jitter: float  # variance added to each value, so that no state can collapse onto a repeated one
-    dither: float = 0.0  # variance of the noise that was added for the exposure model
+    light: NDArray | None = None  # (S,) ln of each step's brightness over the typical one, where that is known
 
     def __len__(self) -> int:
         return len(self.trace)
@@ -54,9 +58,11 @@ class Steps:
 
     def pieces(self, rows: NDArray, skip: NDArray | int, lengths: NDArray) -> "Steps":
         """Stretches of some traces, each as a trace of its own."""
+        index = ranges(self.edges[rows] + skip, lengths)
         return replace(
             self,
-            data=self.data[ranges(self.edges[rows] + skip, lengths)],
+            data=self.data[index],
+            light=None if self.light is None else self.light[index],
             edges=np.concatenate([[0], np.cumsum(lengths)]),
             trace=self.trace[rows],
             first=self.first[rows] + skip * self.stride,
@@ -66,6 +72,26 @@ class Steps:
     def subset(self, rows: NDArray) -> "Steps":
         """Some of the traces, in their order."""
         return self if len(rows) == len(self) else self.pieces(rows, 0, self.lengths[rows])
+
+    @cached_property
+    def pace(self) -> float:
+        """A first guess at how quickly the signal forgets, per step, from how its differences grow with the lag."""
+        values = np.clip(self.data[:_SAMPLE, 0].astype(float), -4, 4)
+        growth = [np.nansum((values[lag:] - values[:-lag]) ** 2) for lag in (1, 2, 3)]
+        first, second = np.diff(growth) + 1e-9
+        sure = first > 3 * growth[0] / np.sqrt(len(values))
+        return float(np.clip(-np.log(np.clip(second / first, 0.05, 1)), 0.1, 3)) if sure else 0.1
+
+    def sample(self, size: int, rng: np.random.Generator) -> tuple["Steps", NDArray]:
+        """Some `size` steps, in random pieces of traces; and the row that each piece is from."""
+        if len(self.data) <= 1.25 * size:
+            return self, np.arange(len(self))
+        counts = -(-self.lengths // _SAMPLE_PIECE)
+        rows, piece = np.repeat(np.arange(len(self)), counts), ranges(np.zeros_like(counts), counts)
+        begin, end = (self.lengths[rows] * (piece + i) // counts[rows] for i in (0, 1))
+        order = rng.permutation(len(rows))
+        chosen = np.sort(order[np.cumsum((end - begin)[order]) <= size])
+        return self.pieces(rows[chosen], begin[chosen], (end - begin)[chosen]), rows[chosen]
 
     def local_states(self, low: NDArray, high: NDArray, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
         """The level and variance of a few neighbouring steps, at a random place in each range low:high."""
@@ -120,6 +146,17 @@ def ranges(starts: NDArray, lengths: NDArray, stride: int = 1) -> NDArray:
     return index
 
 
+def time_classes(steps: Steps) -> tuple[NDArray, NDArray]:
+    """Each trace's class, and each class's step time. Times within half a percent count as the same."""
+    times, inverse = np.unique(steps.step_time, return_inverse=True)
+    classes, begin = np.zeros(len(times), int), times[0]
+    for i in range(1, len(times)):
+        classes[i] = classes[i - 1] + (times[i] > 1.005 * begin)
+        begin = times[i] if classes[i] > classes[i - 1] else begin
+    member = classes[inverse]
+    return member, np.bincount(member, steps.step_time) / np.bincount(member)
+
+
 def steps_of(traces: xr.Dataset) -> Steps:
     kind, shown, edges = traces.attrs["kind"], visible(traces), offsets(traces)
     stride = int(traces.attrs.get("block", 3) if kind == "tpm" else traces.attrs.get("stride", 1))
@@ -132,16 +169,42 @@ def steps_of(traces: xr.Dataset) -> Steps:
     if kind == "tpm":
         trace, first, lengths = trace[lengths > 1], first[lengths > 1], lengths[lengths > 1]
     if len(trace) == 0:
-        raise InputError("There is nothing to fit: every trace is rejected, too short, or holds no valid number.")
+        raise InputError(f"There is nothing to fit: {_why_none(traces)}.")
     times = traces["trace_frame_time"].values[trace]
     timed = bool(np.isfinite(times).all())
     starts, index = np.concatenate([[0], np.cumsum(lengths)]), ranges(first, lengths, stride)
     if kind == "tpm":
-        data, *units = _blocks(traces, shown, index, starts, stride)
+        data, centre, scale, noise, jitter = _blocks(traces, shown, index, starts, stride)
     else:
-        data, *units = _standardised(np.where(shown[index], traces["signal"].values[index], np.nan))
+        data, centre, scale, noise, jitter = _standardised(
+            np.where(shown[index], traces["signal"].values[index], np.nan)
+        )
     step_time = stride * (times if timed else np.ones(len(trace)))
-    return Steps(kind, data, starts, trace, first, stride, step_time, "s" if timed else "frames", *units)
+    steps = Steps(
+        kind, data, starts, trace, first, stride, step_time, "s" if timed else "frames", centre, scale, noise, jitter
+    )
+    return replace(steps, light=_light(traces, index, steps.seen))
+
+
+def _why_none(traces: xr.Dataset) -> str:
+    kept = traces["keep"].values.astype(bool)
+    given = traces["rejected"].values if "rejected" in traces else np.full(len(kept), "")
+    unusable = "too short" if traces.attrs["kind"] == "tpm" else "no valid number"
+    reasons = Counter(unusable if keep else why or "rejected" for keep, why in zip(kept, given, strict=True))
+    return "; ".join(f"{why} ({plural(count, 'trace')})" for why, count in reasons.most_common(4))
+
+
+def _light(traces: xr.Dataset, index: NDArray, seen: NDArray) -> NDArray | None:
+    """An efficiency is a ratio, so its noise grows as the sum of the two intensities falls."""
+    if traces.attrs["kind"] != "fret" or "donor" not in traces:
+        return None
+    total = traces["brightness"].values if "brightness" in traces else (traces["donor"] + traces["acceptor"]).values
+    total = np.abs(total[index]).astype(np.float32)
+    known = seen & np.isfinite(total) & (total > 0)
+    if not known.any():
+        return None
+    typical = np.median(total[known][:: int(known.sum()) // _SAMPLE + 1])
+    return np.log(np.clip(np.where(known, total / typical, 1), 1 / _BRIGHTEST, _BRIGHTEST))
 
 
 def _standardised(values: NDArray) -> tuple[NDArray, float, float, float, float]:

@@ -45,3 +45,13 @@ def expose(
                 means[t, c] += share[k] * values[k, c]
             share[k] = 0.0
     return means, path
+
+
+@kernel
+def wandering(rng: np.random.Generator, memory: float, frames: int) -> NDArray:
+    """A stationary AR(1) process of variance 1."""
+    values = np.zeros(frames)
+    for t in range(frames):
+        kick = rng.standard_normal()
+        values[t] = memory * values[t - 1] + np.sqrt(1 - memory * memory) * kick if t else kick
+    return values

@@ -154,8 +154,35 @@ def maximum(typing: Any, a: Any, b: Any) -> Any:
     return _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), a, b)
 
 
+@intrinsic
+def square_root(typing: Any, x: Any) -> Any:
+    def emit(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+        name = f"llvm.sqrt.v{LANES}f64"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, ir.FunctionType(_FLOATS, [_FLOATS]), name), [x]
+        )
+
+    return _lanewise(emit, x)
+
+
 def _multiply_add(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
     return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+
+@intrinsic
+def mixed(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """The vector times the 8 × 8 matrix whose rows are the vectors from `index` on."""
+
+    def code(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
+        first, sums = _address(context, builder, signature, arguments), [_floats(0), _floats(0)]
+        for lane in range(LANES):
+            row = builder.load(builder.gep(first, [ir.IntType(32)(lane)]), align=8, typ=_FLOATS)
+            mask = ir.Constant(ir.VectorType(ir.IntType(32), LANES), [lane] * LANES)
+            factor = builder.shuffle_vector(arguments[2], arguments[2], mask)
+            sums[lane % 2] = _multiply_add(builder, factor, row, sums[lane % 2])
+        return builder.fadd(*sums)
+
+    return (_vector(array, index, vector), code) if _is_storage(array) else None
 
 
 def _polynomial(builder: ir.IRBuilder, x: ir.Value, coefficients: list[float]) -> ir.Value:

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kinetrace.naming import all_state_names
+from kinetrace.preparation import visits
 from kinetrace.store import as_result, dataset_at
 from kinetrace.summary.findings import shown_states
 from kinetrace.words import figure, with_interval
@@ -15,7 +17,8 @@ from kinetrace.words import figure, with_interval
 _STATE = {"level": "level", "noise": "noise", "occupancy": "occupancy", "lifetime": "lifetime"}
 _STATE |= {"equilibrium": "equilibrium population", "free_energy": "free energy"}
 _BEAD = {"rms": "RMS", "correlation_time": "correlation time", "K": "K", "B": "B"}
-_POSITIVE = re.compile(r"(rate|ratio|lifetime)\b")
+_POSITIVE = re.compile(r"(rate|ratio|lifetime|frame-to-frame|wander|share that never)\b")
+_NO_EXIT = 1000  # high over low; one exit seen would leave a lifetime's interval 150 times wide
 _MORE_DATA = (2, 4, 10)
 
 
@@ -27,7 +30,26 @@ def tables(result: xr.DataTree | xr.Dataset, states: int | None = None) -> dict[
     """
     tree = as_result(result)
     parts = [tables_of(tree, path, states if path == "fit" else None) for path in tree.children]
-    return {name: table for part in parts for name, table in part.items()}
+    counts = [_states_of(tree, path, states) for path in tree.children]
+    return {
+        name: _with_names(table, all_state_names(tree).get(count))
+        for part, count in zip(parts, counts, strict=True)
+        for name, table in part.items()
+    }
+
+
+def _states_of(tree: xr.DataTree, path: str, states: int | None) -> int:
+    """How many of the fit's states a step's tables list; 0 where its states are not the fit's."""
+    if path == "fit":
+        return states or shown_states(tree)
+    return 0 if path in ("scheme", "posterior") else int(tree[path].attrs.get("states", 0))
+
+
+def _with_names(table: pd.DataFrame, names: Sequence[str] | None) -> pd.DataFrame:
+    for column in ("state", "from state", "to state"):
+        if names and column in table:
+            table.insert(list(table).index(column) + 1, f"{column} name", [names[k - 1] for k in table[column]])
+    return table
 
 
 def tables_of(tree: xr.DataTree, path: str, number: int | None = None) -> dict[str, pd.DataFrame]:
@@ -38,31 +60,51 @@ def tables_of(tree: xr.DataTree, path: str, number: int | None = None) -> dict[s
             columns = {"name": "name", "condition": "condition", "keep": "kept", "length": "frames"}
             columns |= {"frames_used": "frames used", "snr": "signal to noise", "correlation": "D-A correlation"}
             columns |= {"bleach_steps": "bleach steps", "stoichiometry": "stoichiometry", "rejected": "rejected"}
+            columns |= {"rejection_class": "class", "mean_efficiency": "mean efficiency", "baseline": "baseline"}
+            columns |= {name: name.replace("_", " ") for name in ("donor_background", "acceptor_background")}
+            columns |= {"relative_brightness": "relative brightness", "time_zero": "time zero"}
             if "donor" not in node:
                 del columns["correlation"], columns["bleach_steps"]
-            return {"traces": _table(node, ["trace"], columns, units=False), "files": _files(node)}
+            found = {"traces": _table(node, ["trace"], columns, units=False), "files": _files(node)}
+            return found | ({"visits": visits(node).to_dataframe().reset_index(drop=True)} if "bound" in node else {})
         case "fit":
             own = dataset_at(tree, f"fit/K{number or shown_states(tree)}")
             columns = {"verdict": "verdict"} | (_BEAD if "rms" in own else {"level": "level", "noise": "noise"})
             columns |= {"level_spread": "spread between molecules", "occupancy": "occupancy"}
             columns |= {"seen_in": "share of traces", "frame_lifetime": "frame-to-frame lifetime"}
             evidence = _table(
-                node, ["n_states"], {"elbo": "evidence", "k_eff": "effective states", "converged": "converged"}
+                node,
+                ["n_states"],
+                {
+                    "elbo": "evidence",
+                    "level_evidence": "evidence for the levels",
+                    "k_eff": "effective states",
+                    "converged": "converged",
+                },
             )
             evidence["verdicts"] = [
                 ", ".join(dataset_at(tree, f"fit/K{k}")["verdict"].values) for k in node["n_states"].values
             ]
             return {"states": _table(own, ["state"], columns), "evidence": evidence}
         case "rates":
-            return {"rates": _pairs(node, [], {"rate": "rate"}), "lifetimes": _table(node, ["state"], _STATE)}
+            found = {"rates": _pairs(node, [], {"rate": "rate"}), "lifetimes": _table(node, ["state"], _STATE)}
+            return found | _molecules(tree, node)
         case "conditions":
             columns = {
                 "rate": "rate",
                 "rate_ratio": "ratio to reference",
                 "p_value": "adjusted p",
                 "changed": "changed",
+                "outcome": "outcome",
+            }
+            levels = {
+                "n_traces": "traces",
+                "mean_level": "mean level",
+                "level_change": "change",
+                "level_p_value": "adjusted p",
             }
             return {
+                **({"condition_levels": _table(node, ["condition"], levels)} if "mean_level" in node else {}),
                 "condition_rates": _pairs(node, ["condition"], columns),
                 "condition_states": _table(node, ["condition", "state"], {"n_traces": "traces"} | _STATE),
             }
@@ -94,7 +136,9 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         if f"{name} low" in table:
             rows = zip(column, table[f"{name} low"], table[f"{name} high"], strict=True)
             shown[name] = [with_interval(*row, positive=bool(_POSITIVE.match(name))) for row in rows]
-        elif name.endswith((" low", " high")) and name.rsplit(" ", 1)[0] in table:
+        elif (name.endswith((" low", " high")) and name.rsplit(" ", 1)[0] in table) or (
+            name == "changed" and "outcome" in table
+        ):
             continue
         elif column.dtype.kind == "f":
             shown[name] = [f"{value:.1f}" if name.startswith("evidence") else figure(value) for value in column]
@@ -150,6 +194,18 @@ def _files(traces: xr.Dataset) -> pd.DataFrame:
     return table.rename(columns={"frame_time": "frame time (s)", "frame_time_from": "frame time from"})
 
 
+def _molecules(tree: xr.DataTree, node: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """What the model of the recording adds to the rates."""
+    if "switches" not in node or tree["traces"].attrs["kind"] == "tpm":
+        return {}
+    named = node.assign(name=dataset_at(tree, "traces")["name"].variable)
+    columns = {"static_fraction": "share that never switch", "wander": "wander", "wander_time": "wander's time"}
+    return {
+        "recording": _table(node, [], columns),
+        "switching": _table(named, ["trace"], {"name": "name", "switches": "chance that it switches"}),
+    }
+
+
 def _populations(tree: xr.DataTree, node: xr.Dataset) -> dict[str, pd.DataFrame]:
     named = node.assign(name=dataset_at(tree, "traces")["name"].variable)
     membership = _table(named, ["trace"], {"name": "name", "assigned": "population"})
@@ -188,7 +244,10 @@ def _posterior(node: xr.Dataset) -> pd.DataFrame:
             if name != "rate" or place[0] != place[1]:
                 title = node[name].attrs["long_name"] + ("" if unit == "1" else f" ({unit})")
                 states = "→".join(str(k + 1) for k in place)
-                rows.append((title, states, draws[(slice(None), *place)].mean(), low[place], high[place]))
+                mean, ends = draws[(slice(None), *place)].mean(), [low[place], high[place]]
+                if name == "lifetime" and not mean < ends[1] < _NO_EXIT * ends[0]:
+                    mean = ends[1] = np.inf
+                rows.append((title, states, mean, *ends))
     return pd.DataFrame(rows, columns=["quantity", "state", "mean", "mean low", "mean high"])
 
 

@@ -1,0 +1,154 @@
+"""How many states a recording has, how sure that is, and what would settle any doubt."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from kinetrace.analysis.fit_node import Found
+from kinetrace.analysis.stored_model import data_of, shown_levels
+from kinetrace.analysis.verdicts import MEANING
+from kinetrace.inference.recording.climbing import Fitted
+from kinetrace.inference.recording.distinct import APART, standing
+from kinetrace.inference.recording.levels import evidence, models
+from kinetrace.inference.steps import Steps
+from kinetrace.notes import Note
+from kinetrace.running import Runner
+from kinetrace.words import figure, listed, plural
+
+# An instrument's unevenness moves one conformation's efficiency by up to about 0.08 (SD) between molecules.
+_WIDEST_STATE = 0.1
+_CLOSE_CALL = 0.15  # of APART, to either side: about how far that measure varies between like data sets
+_STRONG = 5.0  # nats; odds of 150 to 1
+
+
+@dataclass(frozen=True)
+class Count:
+    best: int
+    continuum: bool
+    reason: str
+    notes: list[Note]
+    found: dict[int, Found]  # for the numbers of states that the recording has anything like
+    evidence: dict[int, float]  # over that of one level
+    real: NDArray  # the levels of the best of all the numbers tried, in the signal's units
+
+
+def count_states(steps: Steps, traces: xr.Dataset, counts: Sequence[int], seed: int, runner: Runner) -> Count:
+    data = data_of(traces, steps, runner.part(0, 0.7))
+    tried, rows = models(data, max(counts), seed)
+    score = {size: evidence(fitted) - evidence(tried[1]) for size, fitted in tried.items()}
+    sound = [size for size in tried if standing(tried[size]).sound]
+    true = max(sound, key=score.__getitem__)
+    continuum = steps.kind == "fret" and _is_continuum(tried[true], steps)
+    true = 1 if continuum else true
+    best = (
+        true if true in counts else max((k for k in sound if k in counts and k < true), default=_nearest(counts, true))
+    )
+    found = dict[int, Found]()
+    for size in counts:
+        runner.report(0.7 + 0.3 * len(found) / len(counts), "Placing the levels in every molecule")
+        if size in tried and (size <= true or _worth_showing(tried[size], score[size] - score[true])):
+            start, verdict, whole = data.carried(tried[size].model, rows), standing(tried[size]).verdict, tried[size]
+            if size == best:
+                whole = data.settled(start, held=frozenset() if size in sound else frozenset({"level"}))
+            elif whole.climb.likelihood is not data.likelihood:
+                whole = data.extended(start)
+            verdict = np.where((verdict == "ok") & continuum & (size > 1), "duplicate", verdict).astype(object)
+            found[size] = Found(whole, verdict, size == best)
+    level = np.sort(shown_levels(found[true].fitted if true in found else tried[true])[0])
+    count = Count(best, continuum, "", [], found, score, level)
+    return replace(count, reason=_reason(count, true, tried, steps), notes=_notes(count, true, tried, steps))
+
+
+def _nearest(counts: Sequence[int], true: int) -> int:
+    return min(counts, key=lambda size: (abs(size - true), -size))
+
+
+def _worth_showing(fitted: Fitted, gain: float) -> bool:
+    """Whether a model with too many levels at least has different ones, which a user may choose to believe in."""
+    own = standing(fitted)
+    return gain > 0 and set(own.verdict) <= {"ok", "duplicate", "rare"} and own.apart.min() > APART / 2
+
+
+def _is_continuum(fitted: Fitted, steps: Steps) -> bool:
+    """Whether the molecules' levels spread too widely for one conformation, and fill the room between any levels."""
+    model, share = fitted.model, fitted.scores.time_in.sum(0) / fitted.scores.time_in.sum()
+    if model.levels == 1:
+        return bool(abs(steps.scale) * np.sqrt(model.wander**2 + model.between[0])[0] > _WIDEST_STATE)
+    between = np.sqrt(share @ np.diag(model.between))
+    merged = np.diff(np.sort(model.level)).max() < APART * np.sqrt(between**2 + share @ model.wander**2)
+    return bool(abs(steps.scale) * between > _WIDEST_STATE and merged and standing(fitted).apart.min() < 2 * APART)
+
+
+def _reason(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> str:
+    text, levels = f"{plural(count.best, 'state')}.", _told_apart(count.real)
+    if count.continuum:
+        model, scale = tried[1].model, abs(steps.scale)
+        return (
+            f"No discrete states: the levels form a continuum around {levels}. Molecules differ by "
+            f"{figure(scale * model.shift, 2)} and each wanders by {figure(scale * model.wander[0], 2)} (SDs), with no "
+            "gaps between levels. Compare the distributions of the molecules' own levels, and not rates."
+        )
+    if count.best != true:
+        return f"{text} The data supports {true}, at {levels}, which was not among the numbers asked for. Try that too."
+    text += f" {'They lie' if true > 1 else 'It lies'} at {levels}."
+    if doubts := _doubts(count, true, tried, steps):
+        return f"{text} The count is uncertain: {doubts[0]}"
+    if true + 1 not in tried:
+        return f"{text} No larger number was tried, so there may be more."
+    if count.evidence[true + 1] <= count.evidence[true]:
+        return f"{text} The count is clear: one more explains nothing further."
+    fault = next(verdict for verdict in standing(tried[true + 1]).verdict if verdict != "ok")
+    would = "only cut one of them in two" if fault == "duplicate" else f"be {MEANING[fault]}"
+    return f"{text} The count is clear: one more would {would}."
+
+
+def _told_apart(levels: NDArray) -> str:
+    """With the decimals that the smallest gap needs."""
+    gap = np.diff(levels).min(initial=np.inf) if len(levels) > 1 else abs(levels[0])
+    places = int(np.clip(np.ceil(0.9 - np.log10(gap or 1)), 0, 12))
+    return listed(f"{round(value, places) + 0.0:.{places}f}".replace("-", "−") for value in levels)
+
+
+def _doubts(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> list[str]:
+    def closest(fitted: Fitted) -> str:
+        level = steps.centre + steps.scale * fitted.model.level
+        k = standing(fitted).apart.argmin()
+        pair = np.sort(level[np.argsort(np.abs(level - level[k]))[:2]])
+        return _told_apart(pair)
+
+    doubts, settle = [], "A brighter or steadier recording, or a condition that favours one of them, would settle it."
+    if true > 1 and count.evidence[true] - max(count.evidence[size] for size in range(1, true)) < _STRONG:
+        doubts.append("fewer states fit nearly as well. More molecules, or longer traces, would settle it.")
+    if standing(tried[true]).apart.min() < (1 + _CLOSE_CALL) * APART:
+        doubts.append(f"the levels at {closest(tried[true])} are barely apart, and may be one. {settle}")
+    if true + 1 in tried and count.evidence[true + 1] > count.evidence[true] + _STRONG:
+        larger = standing(tried[true + 1])
+        if set(larger.verdict) == {"ok", "duplicate"} and larger.apart.min() > (1 - _CLOSE_CALL) * APART:
+            doubts.append(f"one of them may be two, at {closest(tried[true + 1])}, which overlap. {settle}")
+    return doubts
+
+
+def _notes(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> list[Note]:
+    notes, model = [], tried[true].model
+    if not count.continuum and true + 1 in tried and count.evidence[true + 1] > count.evidence[true] + 4 * _STRONG:
+        larger, level = standing(tried[true + 1]), steps.centre + steps.scale * tried[true + 1].model.level
+        for k in np.flatnonzero((larger.verdict == "rare") & (larger.apart > APART) & (larger.seen_in > 0)):
+            notes.append(
+                Note(
+                    f"{100 * larger.seen_in[k]:.1g} % of the molecules show another level, at {figure(level[k], 2)}. "
+                    "They are too few to count as a state; look at the traces that fit worst."
+                )
+            )
+    if not count.continuum and (model.wander > 0.5 * model.whole_noise).any():
+        notes.append(
+            Note(
+                f"Within a state the level wanders, by up to {figure(abs(steps.scale) * model.wander.max(), 2)} (SD) "
+                f"over some {figure(model.wander_time, 2)} {steps.time_unit}. That is allowed for, and is not counted "
+                "as transitions.",
+                "record",
+            )
+        )
+    return notes

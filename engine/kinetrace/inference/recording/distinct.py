@@ -1,0 +1,58 @@
+"""Which of a model's levels are states of their own.
+
+Evidence cannot settle that alone. No model of noise is perfect, so on enough real data one more level always gains
+something, by lending shape to a neighbour. A state is therefore a level that can be told from the others: a visit to
+it, in an unknown molecule, must lie clear of where visits to its neighbours lie.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetrace.inference.recording.climbing import Fitted
+
+APART = 2.0  # breadths; two equal peaks that are closer than this merge into one
+_LONGEST_AVERAGE = 25  # steps; real noise stops averaging out about there
+_BRIEFEST = 0.5  # steps; a briefer visit never fills a frame, so its level is a guess
+SCARCE = 0.05  # of the molecules; as many odd spots may outlast any selection
+_MINOR = 0.15  # of the time
+
+
+@dataclass(frozen=True)
+class Standing:
+    verdict: NDArray  # (L,): "ok", "duplicate", "blur", "outlier" or "rare"
+    apart: NDArray  # (L,): how many breadths each lies from the nearest level that is ok and more occupied
+    seen_in: NDArray  # (L,), a share of the molecules
+
+    @property
+    def sound(self) -> bool:
+        return bool((self.verdict == "ok").all())
+
+
+def standing(fitted: Fitted) -> Standing:
+    model, time, likelihood = fitted.model, fitted.scores.time_in, fitted.climb.likelihood
+    spent = np.array([time[likelihood.group == g].sum(0) for g in range(len(model.rates))]) + 1e-9
+    lifetimes = 1 / (model.rates.sum(2) * fitted.climb.free.unit + 1e-9)
+    dwell = np.average(lifetimes, 0, spent) / (1 - model.static + 1e-9)
+    occupancy, visits = time.sum(0) / max(time.sum(), 1e-9), time > 1
+    seen_in, inner = visits.mean(0), (model.level > model.level.min()) & (model.level < model.level.max())
+    verdict = np.full(model.levels, "ok", object)
+    verdict[(dwell < _BRIEFEST) & (occupancy < _MINOR) & inner] = "blur"
+    verdict[(dwell < 2 * _BRIEFEST) & (occupancy < SCARCE) & ~inner] = "outlier"
+    verdict[seen_in < SCARCE] = "rare"
+    verdict[occupancy.argmax()] = "ok"
+    # Two molecules' levels differ by √2 times the freedom. Only those that visit both levels show them to be apart
+    # whatever the shift. Without such, any broad crowd could be cut in two, and the halves lie 3.5 of their SDs apart.
+    linked = (visits.T.astype(float) @ visits) >= SCARCE * len(time)
+    within = model.wander**2 + model.whole_noise**2 / np.clip(dwell, 1, _LONGEST_AVERAGE)
+    between = np.where(linked, 2 * model.freedom**2, 4 * (model.freedom**2 + model.shift**2))
+    breadth = np.sqrt(within + between)
+    distance = np.abs(model.level[:, None] - model.level) / np.maximum(breadth, breadth.T)
+    apart, kept = np.full(model.levels, np.inf), list[int]()
+    for k in np.argsort(-occupancy, kind="stable"):
+        apart[k] = distance[k, kept].min(initial=np.inf)
+        if verdict[k] == "ok" and apart[k] < APART:
+            verdict[k] = "duplicate"
+        kept += [k] * (verdict[k] == "ok")
+    return Standing(verdict, apart, seen_in)

@@ -1,0 +1,194 @@
+"""Rates between the levels of a fitted recording, from all molecules or a weighted few, with their intervals."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetrace.inference.recording.climbing import Climb, Fitted
+from kinetrace.inference.recording.errors import Z95, banded, covariance, drawn
+from kinetrace.inference.recording.free import EVERYTHING, KINETICS, BalancedRates, FreeRates, RateMap
+from kinetrace.inference.recording.levels import CLEARLY
+from kinetrace.inference.recording.likelihood import Likelihood, Scores
+from kinetrace.inference.recording.model import Recording
+from kinetrace.markov import equilibrium, free_energy
+from kinetrace.running import Runner
+
+SIGNAL_DOUBT = EVERYTHING - KINETICS - {"exposure"}  # what the fit settled, and the rates' errors allow for
+_LEAST_WEIGHT = 1e-3
+_FEWEST_JUMPS = 0.3  # likewise, out of a state, for never left
+_TOLERANCE = 2e-3  # nats; a twentieth of a standard error
+
+
+@dataclass(frozen=True)
+class Rates:
+    """An estimate in the signal's units. The quantities hold (value, low, high) along their first axis."""
+
+    rate: NDArray  # (3, K, K)
+    root_error: NDArray  # (K, K), the standard error of √rate
+    level: NDArray  # (3, K), like the next three
+    lifetime: NDArray
+    population: NDArray
+    free_energy: NDArray
+    static: NDArray  # (3,)
+    switches: NDArray  # (N,), the chance that a molecule is not static; NaN where it has no weight
+    noise: NDArray  # (K,)
+    visited: NDArray  # (K,)
+    traces: float
+    step_time: float
+    fitted: Fitted
+
+
+def climbed(
+    likelihood: Likelihood, start: Recording, rates: RateMap, runner: Runner, weights: NDArray | None = None
+) -> Fitted:
+    """The best kinetics, with all else held."""
+    climb = Climb(likelihood, start, rates, KINETICS, runner, weights=weights)
+    return climb.run(60, _TOLERANCE, caution=0.05)
+
+
+def switching(fitted: Fitted) -> NDArray:
+    """(N,): the chance that each molecule is not static."""
+    model = fitted.model
+    return np.clip(fitted.scores.first[:, : len(model.start)] @ model.start * (1 - model.static), 0, 1)
+
+
+def jumps_and_time(fitted: Fitted) -> tuple[NDArray, NDArray]:
+    """Each molecule's expected jumps (N, K, K), and its time (N, K) in each state as one that switches."""
+    model, scores, likelihood = fitted.model, fitted.scores, fitted.climb.likelihood
+    time = scores.time_in * (switching(fitted) * likelihood.steps.step_time)[:, None]
+    return np.maximum(model.rates[likelihood.group] * (scores.by_molecule(scores.rates) + time[..., None]), 0), time
+
+
+def woken(model: Recording, step_time: float, static: bool) -> Recording:
+    """With no rate or share at zero, from where it could not move."""
+    rates = np.maximum(model.rates, 1e-4 / step_time * (1 - np.eye(len(model.start))))
+    return replace(model, rates=rates, static=float(np.clip(model.static, 0.03, 0.9)) * static)
+
+
+class RateProblem:
+    """Molecules, and a model of one group that has settled everything but their kinetics."""
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        model: Recording,
+        runner: Runner,
+        allowed: NDArray | None = None,
+        balanced: bool = False,
+    ) -> None:
+        self.likelihood, self.model, self.runner, self.balanced = likelihood, model, runner, balanced
+        self.steps, self.allowed = likelihood.steps, ~np.eye(model.levels, dtype=bool) if allowed is None else allowed
+        self.scores: Scores = likelihood(model, likelihood.layout(model), np.zeros_like(self.allowed))
+
+    @property
+    def may_be_static(self) -> bool:
+        return self.likelihood.whole and self.model.levels > 1 and len(self.steps) > 1
+
+    def _visited(self, weights: NDArray) -> NDArray:
+        """(K,): whether any molecule spends a whole step there. Many small chances of having done so do not count."""
+        time = weights @ (self.scores.time_in * (self.scores.time_in > 0.9))
+        return time >= min(0.5, time.max())
+
+    def fitted(self, weights: NDArray, static: bool, start: Recording | None = None) -> Fitted:
+        """To the molecules that have any weight. `start` is an earlier fit to those."""
+        rows, allowed = np.flatnonzero(_counted(weights)), self.allowed & self._visited(weights)[:, None]
+        rates = BalancedRates(allowed & allowed.T) if self.balanced else FreeRates(allowed)
+        start = woken(start or self.model.of(rows), float(np.median(self.steps.step_time[rows])), static)
+        return climbed(self.likelihood.of(rows), start, rates, self.runner, weights[rows])
+
+    def solve(
+        self,
+        weights: NDArray,
+        static: bool | None = None,
+        *,
+        alone: bool = False,
+        memberships: bool = False,
+        less: NDArray | None = None,
+    ) -> Rates:
+        """
+        Args:
+            static: whether some molecules are static. By default they are only if the data clearly says so.
+            alone: the rates are not to be compared with others of this fit, so their errors include the signal's.
+            less: (K, K), known rates of something else, to take off.
+        """
+        others, possible = SIGNAL_DOUBT if alone and self.likelihood.whole else set(), static is not False
+        possible &= self.may_be_static and int(_counted(weights).sum()) > 1
+        fitted = free = self.fitted(weights, possible)
+        if possible:
+            none = self.fitted(weights, False, free.model)
+            fitted = free if free.value > none.value + (0.1 if static else CLEARLY) else none
+        errors = covariance(fitted, others, memberships)
+        rates = self._summary(fitted, errors, weights, less)
+        if fitted.model.levels == 1 or jumps_and_time(fitted)[0].sum() < _FEWEST_JUMPS:
+            share = np.array([1.0, fitted.model.levels == 1, 1.0])  # none was seen to switch, though all might, slowly
+            return replace(rates, static=share, switches=0 * rates.switches)
+        if possible:
+            angle, error = (
+                free.point.z[free.climb.free.at["static"]][0],
+                _angle_error(free, errors if fitted is free else None),
+            )
+            share = (
+                np.sin(np.clip(np.arcsin(abs(np.sin(angle))) + Z95 * error * np.array([0, -1, 1]), 0, np.pi / 2)) ** 2
+            )
+            rates = replace(rates, static=share if fitted is free else share * [0, 0, 1])
+        return rates
+
+    def _summary(self, fitted: Fitted, errors: NDArray, weights: NDArray, less: NDArray | None) -> Rates:
+        free, size = fitted.climb.free, self.model.levels
+        visited, at, unit = self._visited(weights), free.at["rates"], free.unit
+        x, errors, less = fitted.point.z[at], errors[at, at], np.zeros((size, size)) if less is None else less
+        slopes = 1e20 * free.rates.roots(x + 1e-20j * np.eye(len(x)))[:, 0].imag
+        error = np.sqrt(np.maximum(np.einsum("aij,ab,bij->ij", slopes, errors, slopes), 0) / unit)
+        jumps = np.tensordot(fitted.climb.weights, jumps_and_time(fitted)[0], 1)
+        root = np.sqrt(fitted.model.rates[0]) * (jumps > 1e-3)
+        root[~visited] = error[~visited] = np.nan
+        root[~self.allowed] = error[~self.allowed] = 0.0
+        rate = np.maximum(np.array([root, np.maximum(root - Z95 * error, 0), root + Z95 * error]) ** 2 - less, 0)
+
+        draws = np.maximum(free.rates.roots(drawn(x, errors))[:, 0] ** 2 / unit - less, 0)
+        draws[0] = np.nan_to_num(rate[0])
+        with np.errstate(divide="ignore"):
+            lifetime = np.where(visited, banded(1 / draws.sum(-1)), np.nan)
+        never_left = visited & (jumps.sum(1) < _FEWEST_JUMPS)
+        lifetime[0, never_left] = np.inf
+        lifetime[2, never_left | (rate[0].sum(1) ** 2 <= Z95**2 * (rate[0] * error**2).sum(1))] = np.inf
+        shares = equilibrium(draws[:, visited][..., visited])
+        population, energy = np.zeros((3, size)), np.full((3, size), np.nan)
+        population[1:], population[:, visited], energy[:, visited] = np.nan, banded(shares), banded(free_energy(shares))
+        if never_left.sum() > 1:  # no transition says how such states would share the molecules
+            population[:], energy[:] = np.nan, np.nan
+        level, noise = self.likelihood.levels(self.model, self.scores, weights)
+        switches = np.full(len(weights), np.nan)
+        switches[_counted(weights)] = switching(fitted) if fitted.model.static else 1.0
+        return Rates(
+            rate,
+            error,
+            np.where(visited, level, np.nan),
+            lifetime,
+            population,
+            energy,
+            np.array([0.0, 0.0, 1.0]),
+            switches,
+            np.where(visited, noise, np.nan),
+            visited,
+            float(weights.sum()),
+            unit,
+            fitted,
+        )
+
+    def under(self, rates: Rates) -> NDArray:
+        """(N,): every molecule's log-likelihood under these kinetics."""
+        model = replace(rates.fitted.model, offset=self.model.offset, scale=self.model.scale)
+        return self.likelihood(model, self.likelihood.layout(model), np.zeros_like(self.allowed)).value
+
+
+def _counted(weights: NDArray) -> NDArray:
+    return weights > _LEAST_WEIGHT * weights.max()
+
+
+def _angle_error(fitted: Fitted, errors: NDArray | None) -> float:
+    """Of the static share's angle. Where that is only a bound, the scatter of the slopes is good enough."""
+    at = fitted.climb.free.at["static"].start
+    errors = np.linalg.inv(fitted.climb.curvature(fitted.point)) if errors is None else errors
+    return float(np.sqrt(max(errors[at, at], 0.25 / fitted.climb.weights.sum())))
