@@ -58,7 +58,7 @@ def fit_node(
         "converged": int(model.converged),
         "step_time": step_time,
         "time_unit": steps.time_unit,
-    }
+    } | ({"without_sticking": 1} if steps.kind == "tpm" else {})
     if found is None:
         shown = _of_ensemble(model, seen, chain.path(theta, size), steps)
         own = bead_variables(["state"], *model.typical(), steps, step_time) if steps.kind == "tpm" else {}

@@ -143,7 +143,7 @@ def taken_up(
 
     With `roughly`, any stored model will do.
     """
-    steps = without_sticking(steps_of(traces))
+    steps = without_sticking(steps_of(traces)) if node.attrs.get("without_sticking") else steps_of(traces)
     ensemble, timed = model_of(node, steps), np.isfinite(traces["trace_frame_time"].values[steps.trace])
     if timed.any() and not timed.all():
         files = list(dict.fromkeys(traces["source" if "source" in traces else "name"].values[steps.trace[~timed]]))
