@@ -17,7 +17,7 @@ from kinetrace_dashboard.parts.toolbar import Toolbar
 from kinetrace_dashboard.stages import TABS, proposals
 from kinetrace_dashboard.workspace.links import Access
 from kinetrace_dashboard.workspace.shared import Workspace
-from kinetrace_dashboard.workspace.state import State
+from kinetrace_dashboard.workspace.state import AFTER_FIT, State
 from kinetrace_dashboard.workspace.visit import Session
 
 # In a notebook this puts every script and style into the page itself, so that nothing is fetched.
@@ -129,7 +129,7 @@ class Dashboard(pn.viewable.Viewer):
             action()
 
     def _due(self) -> list[str]:
-        """The routine stages that have no current result with their present settings. A new fit outdates them all."""
+        """The routine stages that have no current result with their present settings. A new fit outdates more."""
         state, settings = self._session.state, self._session.workspace.settings
         routine = {
             title: str(tab.step) for title, tab in TABS.items() if state.result is not None and tab.routine(state)
@@ -142,7 +142,7 @@ class Dashboard(pn.viewable.Viewer):
                 settings.get(title, {}).get(name, value) != value for name, value in state.used.get(step, {}).items()
             )
         ]
-        return list(routine) if "Fit" in due else due
+        return [title for title, step in routine.items() if title in due or ("Fit" in due and step in AFTER_FIT)]
 
     def _run_all(self) -> None:
         self._run(self._due())

@@ -81,7 +81,15 @@ class Tab(NamedTuple):
 
 TABS = {
     "Load": Tab("load", "Load", "traces"),
-    "Beads": Tab("mechanics", "Beads", "factorial", "separate_spurious", _of_kind("tpm")),
+    "Beads": Tab(
+        "mechanics",
+        "Beads",
+        "factorial",
+        "separate_spurious",
+        _of_kind("tpm"),
+        lambda state: "It tells a bead’s genuine states from sticking",
+        _of_kind("tpm"),
+    ),
     "Fit": Tab("fit", "Fit", "fit", "fit", routine=_always),
     "Rates": Tab("kinetics", "Rates", "rates", "estimate_rates", routine=_always),
     "Posterior": Tab("mechanics", "Posterior", "posterior", "sample_posterior", _of_kind("force")),
