@@ -1,5 +1,6 @@
 """The dashboard: tabs of stages over one workspace."""
 
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -94,6 +95,7 @@ class Dashboard(pn.viewable.Viewer):
     def _stage(self, title: str) -> Any:
         if title not in self._stages:
             self._stages[title] = TABS[title].stage()(self._session, self._places[title])
+            self._stages[title].open_tab = partial(setattr, self._tabs, "active")
             if self._session.served:
                 self._stages[title].pace.level = WORDS
         return self._stages[title]

@@ -116,6 +116,14 @@ def test_rejecting_from_fit_goes_on_while_the_fit_is_out_of_date(fitted):
     assert page.marks()["Fit"] == "done"
 
 
+def test_the_molecule_that_the_model_does_not_describe_sorts_first():
+    signals = np.split(kt.simulate([0.2, 0.8], n_traces=20, frames=120)["signal"].values, 20)
+    signals[7] = np.random.default_rng(0).uniform(0, 1, 120)
+    page = Page(kt.fit(kt.from_arrays(signals), [2]), "Fit")
+    page.do("sort", page.browser.listing.orders()["Fit, worst first"])
+    assert page.dashboard._session.trace == 7
+
+
 def test_an_old_fit_of_other_molecules_rejects_none_of_the_present_ones(fitted):
     page = Page(fitted, "Fit")
     page.dashboard.result = kt.prepare(kt.simulate(n_traces=30, frames=120, seed=5))
@@ -167,7 +175,7 @@ def test_the_button_of_a_note_applies_its_setting_in_whichever_stage(fitted):
     for message in messages:
         page.do(*message, on=page.stage._finding)
     assert page.workspace.state.settings_of("prepare")["min_frames"] == 7
-    assert page.dashboard.result["fit"]["n_states"].values.tolist() == [2, 3]
+    assert page.dashboard.result["fit"]["n_states"].values.tolist() == [2, 3] and page.dashboard._tabs.active == "Fit"
 
 
 def test_a_tab_appears_and_comes_forward_when_a_note_proposes_its_step(fitted):

@@ -9,13 +9,13 @@ from kinetrace_dashboard.parts.live import Markup, joined, press, tag
 from kinetrace_dashboard.parts.trace_list import LESS_IS_BETTER, TraceList
 
 TABLE_SIZE = 12
-_UNLISTED = ("kept", "rejected", "frames used", "share in it")  # the first two are told in one column
+_UNLISTED = ("kept", "rejected", "class", "frames used", "share in it")  # the first three are told by the verdict
 
 
 def table(listing: TraceList, indices: Sequence[int], current: int, condition: str) -> Markup:
     """`condition` is what has been typed as the one to give to all."""
     whole, curation = listing.table(), listing.curation
-    columns = [str(name) for name in whole.columns if name not in _UNLISTED]
+    columns = [str(name) for name in whole.columns if name not in _UNLISTED and whole[name].notna().any()]
     rows, locked = [], not curation.editable
     for index, own in zip(indices, whole.iloc[list(indices)].to_dict("records"), strict=True):
         about = f"trace {index + 1}"
@@ -27,18 +27,18 @@ def table(listing: TraceList, indices: Sequence[int], current: int, condition: s
         )
         box = {"type": "checkbox", "checked": curation.kept(index), "aria_label": f"Keep {about}", "disabled": locked}
         verdict = tag("div.cut.hint", curation.verdict(index), title=curation.verdict(index))
-        shown = [tag("input", do=("tick", index), **box), *cells.values(), verdict]
+        shown = [tag("div.check", tag("input", do=("tick", index), **box), verdict), *cells.values()]
         look = ".rejected" * (not curation.kept(index)) + ".current" * (index == current)
         rows.append(tag(f"tr{look}", (tag("td", cell) for cell in shown), do=("go", index)))
-    head = tag("tr", tag("th", "kept"), (_heading(listing, name) for name in columns), tag("th"))
-    filters = tag("tr", tag("th"), (tag("th", _filter(listing, name, whole[name])) for name in columns), tag("th"))
+    head = tag("tr", tag("th", "kept"), (_heading(listing, name) for name in columns))
+    filters = tag("tr", tag("th"), (tag("th", _filter(listing, name, whole[name])) for name in columns))
     listed = tag("div.listed", tag("table", tag("thead", head, filters), tag("tbody", rows)))
     return joined([listed, curation.editable and _for_all(listing, condition)])
 
 
 def _shown(value: Any) -> str:
     if isinstance(value, float):
-        return "–" if pd.isna(value) else f"{value:.2f}".removesuffix(".00").replace("-", "−")
+        return "–" if pd.isna(value) else f"{value:.{2 * (abs(value) < 100)}f}".removesuffix(".00").replace("-", "−")
     return str(value)
 
 

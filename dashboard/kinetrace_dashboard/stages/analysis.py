@@ -248,6 +248,8 @@ class Analysis(Stage):
         count = self.states_shown(result, selection)
         if not self.names_states or f"/fit/K{count}" not in result.groups:
             return None
+        if count == 1 and result["fit"].attrs.get("continuum"):  # which is no state
+            return None
         own = dataset_at(result, self.step)
         if "level" not in own or own["level"].dims != ("state",) or own.sizes["state"] != count:
             own = dataset_at(result, f"fit/K{count}")

@@ -26,6 +26,7 @@ class Stage(param.Parameterized):
     def __init__(self, session: Session, view: pn.Column | None = None, **params: Any) -> None:
         super().__init__(**params)
         self.session, self._pulling, self.built, self.pace = session, False, False, Pace()
+        self.open_tab: Callable[[str], None] = lambda title: None
         self.view = column() if view is None else view
         self.settings = [name for name in self.param if name != "name"]
         self.param.watch(self._changed, self.settings)
@@ -96,6 +97,7 @@ class Stage(param.Parameterized):
         elif (stage := self._stage_for(proposal)) is not None:
             stage.catch_up()
             stage.run_with(proposal["settings"])
+            self.open_tab(stage.title)
 
     def _stage_for(self, proposal: Mapping[str, Any]) -> "Stage | None":
         """None unless one runs that function, and has all those settings."""

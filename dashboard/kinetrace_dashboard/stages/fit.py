@@ -41,7 +41,7 @@ def _prior(label: str, doc: str, least: float | None = 1e-9) -> Any:
 class Fit(Analysis):
     title, step, verb = "Fit", "fit", "Fit"
     invitation = "Find how many states there are, and each molecule's path through them."
-    main_plots = 0  # the trace is the main figure
+    shown, main_plots = 2, 0  # the trace is the main figure
     table_titles: ClassVar = {"states": "States (report lifetimes from the Rates stage)", "evidence": "All the fits"}
 
     fewest = param.Integer(1, bounds=(1, 30), label="Fewest states", doc="The smallest number of states to try.")
@@ -49,7 +49,7 @@ class Fit(Analysis):
     method: Any = param.Selector(
         objects={"May differ a little": "eb", "Are all alike": "pooled"},
         label="Molecules",
-        doc="Whether each gets levels and rates of its own. The fit learns how much they differ (empirical Bayes).",
+        doc="For the plots of evidence and spread: whether each has levels and rates of its own (empirical Bayes).",
     )
     seed = param.Integer(
         0, bounds=(0, None), doc="The same seed gives the same result. Another starts the search elsewhere."

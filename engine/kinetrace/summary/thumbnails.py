@@ -70,7 +70,7 @@ def _thinned(values: NDArray, columns: int) -> Line:
 
 
 def path_figures(result: xr.DataTree, node: str) -> pd.DataFrame:
-    """For each trace, the state that it is mostly in, its share of the frames, the transitions, and any `misfit`."""
+    """For each trace, its main state, that state's share of the frames, the transitions, and how it fits the model."""
     traces, fitted = dataset_at(result, "traces"), dataset_at(result, node)
     path, count = fitted["path"].values, traces.sizes["trace"]
     seen = np.flatnonzero(path)
@@ -85,6 +85,7 @@ def path_figures(result: xr.DataTree, node: str) -> pd.DataFrame:
             "transitions": np.bincount(owner[1:][jumps], minlength=count),
         }
     )
-    if "misfit" in fitted:
-        table["misfit"] = fitted["misfit"].values
+    for name, title in {"misfit": "misfit", "switches": "chance to switch"}.items():
+        if name in fitted:
+            table[title] = fitted[name].values
     return table.where(pd.Series(frames.any(1)), axis=0)
