@@ -87,7 +87,8 @@ def condition_histogram(result: xr.DataTree, bins: int | None = None, span: Span
     )
     signal = dimension(counts["bin"])
     reach = usual_limits(signal, counts["bin"].values, counts.values.sum((0, 1)))
-    return figure("Frames in each state", signal, "frames, by condition", shapes, xlim=reach, **rows(names))
+    title = "Frames in each state" if len(named.numbers) > 1 else "All frames"
+    return figure(title, signal, "frames, by condition", shapes, xlim=reach, **rows(names))
 
 
 def conditions_figures(result: xr.DataTree) -> Figures:

@@ -1,6 +1,7 @@
 """Plots of a fit: how many states, and what they look like."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import holoviews as hv
 import numpy as np
@@ -30,10 +31,24 @@ def own_levels(result: xr.DataTree, node: str = "fit", bins: int | None = None, 
     counts = densities.own_level_histogram(result, node, bins, span)
     if node == "fit":
         counts = counts.sum("condition", keep_attrs=True).expand_dims(condition=["all"])
-    return by_condition("Each molecule's own level", counts)
+        return by_condition("Each molecule's own level", counts)
+    means = _means(dataset_at(result, node), counts["condition"].values.tolist())
+    return by_condition("Each molecule's own level", counts, *means)
 
 
-def by_condition(title: str, counts: xr.DataArray) -> hv.Overlay:
+def _means(node: xr.Dataset, order: list[str]) -> list[marks.Mark]:
+    """Each condition's mean and its interval, halfway up its row. One molecule alone gives no interval."""
+    if "mean_level" not in node:
+        return []
+    spans, dots = [], []
+    for c, name in enumerate(node["condition"].values):
+        ends, height = np.array([node[f"mean_level{end}"][c] for end in ("_low", "_high")]), order.index(name) + 0.45
+        spans += [Series(ends, [height] * 2, name, ACCENT)] * bool(np.isfinite(ends).all())
+        dots.append(Series(node["mean_level"].values[c], height, name, ACCENT))
+    return [marks.lines(spans), marks.points(dots, "mean, with its 95 % interval", 7)]
+
+
+def by_condition(title: str, counts: xr.DataArray, *over_rows: marks.Mark) -> hv.Overlay:
     """A histogram, or a row for each condition's, scaled to its own peak."""
     x, what, names = counts["bin"], counts.attrs["long_name"], [str(name) for name in counts["condition"].values]
     reach = {"xlim": usual_limits(dimension(x), x.values, counts.values.sum(0))}
@@ -42,7 +57,7 @@ def by_condition(title: str, counts: xr.DataArray) -> hv.Overlay:
         return figure(title, dimension(x), what, shape, ylim=(0, 1.05 * max(counts.values.max(), 1)), **reach)
     heights = 0.9 * counts.values / np.maximum(counts.values.max(1, keepdims=True), 1)
     shapes = marks.histograms(Series(x, heights[c], name, NEUTRAL, c) for c, name in enumerate(names))
-    return figure(title, dimension(x), f"{what}, by condition", shapes, **rows(names), **reach)
+    return figure(title, dimension(x), f"{what}, by condition", shapes, *over_rows, **rows(names), **reach)
 
 
 def rows(names: Sequence[str]) -> dict:
@@ -64,17 +79,26 @@ def autocorrelation(found: xr.Dataset) -> hv.Overlay:
     return figure("Autocorrelation", "lag (frames)", "autocorrelation", marks.lines([curve]), suggested)
 
 
-def against_count(title: str, x: xr.DataArray, y: xr.DataArray, label: str, best: int, word: str) -> hv.Overlay:
+def against_count(
+    title: str, x: xr.DataArray, y: xr.DataArray, label: str, best: int, word: str, *more: marks.Mark
+) -> hv.Overlay:
     curve, marked = Series(x, y, label, NEUTRAL), x.values == best
     chosen = marks.points([Series(x[marked], y[marked], word, ACCENT)], word, 13)
-    options = {"xticks": [int(count) for count in x.values], "legend_position": "bottom_right", "padding": 0.1}
-    return figure(title, dimension(x), label, marks.lines([curve]), marks.points([curve]), chosen, **options)
+    options: dict[str, Any] = {"xticks": x.values.tolist(), "legend_position": "bottom_right", "padding": 0.1}
+    options["xlim"] = (float(x.min()) - 0.3, float(x.max()) + 0.3)
+    return figure(title, dimension(x), label, marks.lines([curve]), marks.points([curve]), chosen, *more, **options)
 
 
 def evidence(result: xr.DataTree) -> hv.Overlay:
+    """The evidence that the count rests on. It may go on rising with states that are not real, which are crossed."""
     fit, best = dataset_at(result, "fit"), result["fit"].attrs["recommended"]
-    gain = fit["elbo"] - fit["elbo"].sel(n_states=best)
-    return against_count("Evidence", fit["n_states"], gain, "ELBO, relative (nats)", best, "recommended")
+    decisive = "level_evidence" in fit and np.isfinite(fit["level_evidence"].sel(n_states=best))
+    score, counts = fit["level_evidence" if decisive else "elbo"], fit["n_states"]
+    gain, label = score - score.sel(n_states=best), f"{'evidence' if decisive else 'ELBO'}, relative (nats)"
+    unsound = np.array([(result[f"fit/K{k}"]["verdict"].values != "ok").any() and k != best for k in counts.values])
+    crosses = Series(counts[unsound], gain[unsound], "has a spare state", NEUTRAL)
+    crossed = marks.points([crosses], crosses.name, 14, "x")
+    return against_count("Evidence", counts, gain, label, best, "recommended", crossed)
 
 
 def effective_states(result: xr.DataTree) -> hv.Overlay:

@@ -44,14 +44,25 @@ def methods(result: xr.DataTree) -> tuple[str, list[str]]:
         text.append(f"Intensities were corrected with these factors: {', '.join(applied)}.")
     if traces["kind"] == "tpm":
         text.append(f"Bead positions were modelled as diffusion about the anchor, in blocks of frames {cite('tpm')}.")
+    recorded = "fit" in steps and any("model" in own.attrs for own in result["fit"].children.values())
     if "fit" in steps:
         counts, learned = settings("fit")["states"], result["fit"].attrs["method"] == "eb"
         how = f"empirical Bayes {cite('eb')}" if learned else f"variational Bayes {cite('vb')}, pooling all traces"
-        text.append(
-            f"Hidden Markov models with {counts[0]} to {counts[-1]} states were fitted by {how}. The recommended "
-            "model was the best supported one with no state attributable to camera blur, outliers, few molecules or "
-            "the splitting of a level."
-        )
+        text.append(f"Hidden Markov models with {counts[0]} to {counts[-1]} states were fitted by {how}.")
+        if recorded:
+            text.append(
+                "The number of states, their levels and the paths come from one continuous-time model of the whole "
+                "recording. It allows for averaging over a frame, slow wander within a state, noise that follows "
+                "brightness, stray frames, offsets between molecules, and molecules that never switch. The recommended "
+                "number was the best supported one in which every level is a state of its own."
+            )
+        else:
+            text.append(
+                "The recommended model was the best supported one with no state attributable to camera blur, outliers, "
+                "few molecules or the splitting of a level."
+            )
+        if result["fit"].attrs.get("continuum"):
+            text.append("The levels formed a continuum, so each molecule is described by its mean level.")
     for method, name in (("vb", "maximum evidence"), ("ml", "maximum likelihood")):
         if f"per_trace/{method}" in steps:
             text.append(f"Each trace was fitted on its own by {name} {cite('vb')}.")
@@ -72,9 +83,8 @@ def methods(result: xr.DataTree) -> tuple[str, list[str]]:
             "the likelihood's curvature, widened by the scatter between molecules where that was larger."
         )
     if "conditions" in steps:
-        text.append(
-            f"Each condition had its own prior {cite('eb')}; tests of rate ratios were adjusted by Holm's method."
-        )
+        text.append(_comparison(dataset_at(result, "conditions")))
+        text.append(f"For the spread between its molecules, each condition had its own prior {cite('eb')}.")
     if "subpopulations" in steps:
         text.append(f"Subpopulations were sought with mixtures of priors {cite('eb')}.")
     if "posterior" in steps:
@@ -84,3 +94,14 @@ def methods(result: xr.DataTree) -> tuple[str, list[str]]:
             f"{'with' if own['detailed_balance'] else 'without'} detailed balance {cite('gibbs')}."
         )
     return " ".join(text), [_PAPERS[key] for key in cited]
+
+
+def _comparison(node: xr.Dataset) -> str:
+    """A saved result may come from before the test by permutation, which stores an `outcome`."""
+    if "own_level" in node:
+        tested = "Distributions of the molecules' mean levels were compared by permuting molecules between conditions"
+    elif "outcome" in node:
+        tested = "A rate was taken to differ only if its ratio and a permutation of molecules between conditions agreed"
+    else:
+        tested = "Rates were compared by their ratios"
+    return f"{tested}; tests were adjusted by Holm's method."

@@ -79,6 +79,7 @@ class _Report:
         self.adjusted = {own.key: own.plot for own in adjusted_figures(result, states, choices)}
         wanted = {*result.children, *(key.split("/")[0] for key in self.adjusted)}
         self.steps = [step for step in TITLES if step in wanted]
+        self.continuum = "fit" in result.children and bool(result["fit"].attrs.get("continuum"))
         self.images = cache(self._images)
 
     def answers(self) -> str:
@@ -97,15 +98,18 @@ class _Report:
                 )
         # The fit's main figure, and that of the step that goes furthest.
         drawn = [step for step in ("conditions", "time_course", "scheme", "rates", "factorial") if step in self.result]
+        drawn = [step for step in drawn if step != "rates" or not self.continuum]
         first = ["fit" if "fit" in self.steps else "traces", *drawn[:1]]
         figures = "".join(next(iter(self.images(step).values())) for step in first)
         beside = f'<div class="figures">{figures}</div>{self._main_tables()}'
         return f'<section id="answers"><div>{"".join(words)}</div><div>{beside}</div></section>'
 
     def _main_tables(self) -> str:
+        if self.continuum:
+            return ""
         if "rates" in self.result.children:
             step, wanted = "rates", {"lifetimes": ("state", "level", "lifetime", "equilibrium"), "rates": ("",)}
-        elif "fit" in self.result.children and not self.result["fit"].attrs.get("continuum"):
+        elif "fit" in self.result.children:
             step, wanted = "fit", {"states": ("state", "level", "RMS", "noise", "occupancy", "verdict")}
         else:
             return ""

@@ -50,9 +50,7 @@ def as_script(state: State) -> str:
     if state.settings_of("prepare"):
         lines.append(_call(kt.prepare, saved_settings(dataset_at(result, "traces"))))
     lines += _steps(result)
-    if named := [f"result = name_states(result, {names!r})" for names in all_state_names(result).values()]:
-        lines.insert(2, "from kinetrace.naming import name_states")
-        lines += named
+    lines += [f"result = kt.name_states(result, {names!r})" for names in all_state_names(result).values()]
     lines += [
         "",
         "for step, (finding, notes) in kt.summary.findings(result).items():",

@@ -64,8 +64,8 @@ def signal_histogram(
 def state_histogram(result: xr.DataTree, states: int, bins: int | None = None, span: Span | None = None) -> xr.Dataset:
     """The histogram of all the frames of the fit with this many states, and what each state adds to it.
 
-    `frames` (state, bin) counts them by their most probable state. `curve` (state, point), over `at`, is the frames per
-    bin that the model expects: a normal curve as wide as noise, wander and the spread between molecules make it.
+    `frames` (state, bin) counts them by their most probable state. `curve` (state, point), over `at`, is in frames per
+    bin: a normal curve at the state's level, with its occupancy as the area, as wide as its frames scatter about it.
     Beads have none, since a distance from the centre is not normal.
     """
     traces, node = traces_of(result), dataset_at(result, f"fit/K{states}")
@@ -81,7 +81,9 @@ def state_histogram(result: xr.DataTree, states: int, bins: int | None = None, s
     if "rms" in node:
         return found
     level, share = node["level"].values[:, None], node["occupancy"].values[:, None]
-    width = np.hypot(np.hypot(node["noise"].values, node["level_spread"].values), node.attrs.get("wander", 0))[:, None]
+    assigned = node["histogram"].values.T
+    width = np.sqrt((assigned * (stored - level) ** 2).sum(1) / np.maximum(assigned.sum(1), 1))
+    width = np.where(assigned.any(1), width, node["noise"].values)[:, None]
     at, step = np.linspace(edges[0], edges[-1], _CURVE_POINTS), edges[1] - edges[0]
     below, above = (ndtr((at + side * step / 2 - level) / np.maximum(width, 1e-300)) for side in (-1, 1))
     curve = variable(("state", "point"), np.count_nonzero(shown) * share * (above - below), "frames")
