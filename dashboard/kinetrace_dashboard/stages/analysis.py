@@ -40,7 +40,7 @@ class Analysis(Stage):
     invitation: ClassVar[str]
     table_titles: ClassVar[dict[str, str]] = {}
     shown: ClassVar[int] = 3
-    tables_first: ClassVar[bool] = False  # where they hold the answer, and the plots are its checks
+    tables_above: ClassVar[tuple[str, ...]] = ()  # those that hold the answer, where the plots are its checks
     main_plots: ClassVar[int] = 3  # how many of its plots are drawn before the others
     names_states: ClassVar[bool] = True  # whether its states are those of the fit of all traces
 
@@ -144,8 +144,9 @@ class Analysis(Stage):
         self._drawn: tuple[Any, Any, Any] = (None, None, None)
         self._tables, self._plots = Live(margin=(2, 14, 12, 14)), card(self.gallery.view, min_height=300)
         self._tabled, self._plotted_before = card(self._tables), False
-        middle = (self._tabled, self._plots) if self.tables_first else (self._plots, self._tabled)
-        self._results = stack(*self.above(), *middle, *self.below())
+        self._answers = Live(margin=(2, 14, 12, 14))
+        self._answered = card(self._answers)
+        self._results = stack(*self.above(), self._answered, self._plots, self._tabled, *self.below())
         actions = self.actions()
         self._finding, self._sidebar, self._empty = Live(actions, margin=(8, 0)), Live(actions, margin=12), Live()
         return [self._finding, beside(sidebar(self._sidebar), stack(self._empty, self._results))]
@@ -205,19 +206,28 @@ class Analysis(Stage):
             self._figures = lru_cache(_KEPT)(partial(self.figures, result))
         if fresh or selection != self._drawn[1]:
             self._drawn, self._plotted = (result, selection, (names, colours)), WORDS
-            self._notes, found = self.notes(result, selection), self.tables(result, selection)
-            tables = {title: found[name] for name, title in self.table_titles.items() if name in found}
-            named = given_names(result, self.states_shown(result, selection)) if self.names_states else ()
-            self._tables.show(tag("div" + ".short" * self.tables_first, text.tables(tables, named, colours)))
-            self._tabled.visible = bool(tables)
+            self._notes = self.notes(result, selection)
+            self._show_tables(result, selection)
         # This is said in a way that moves nothing, since it can come between two clicks in the grid.
         self._finding.show(
             tag("div.badged" + ".outdated" * outdated, self._notes, outdated and tag("b", "Out of date"))
         )
-        self._plots.styles = self._tabled.styles = {"opacity": "0.5" if outdated else "1"}
+        for view in (self._answered, self._plots, self._tabled):
+            view.styles = {"opacity": "0.5" if outdated else "1"}
         self._plot(result, selection, fresh)
         self.also(result, selection)
         return selection
+
+    def _show_tables(self, result: xr.DataTree, selection: Any) -> None:
+        found, colours = self.tables(result, selection), self.session.state.chosen("state_colours")
+        names = given_names(result, self.states_shown(result, selection)) if self.names_states else ()
+        for above, live, view in ((True, self._answers, self._answered), (False, self._tables, self._tabled)):
+            own = [
+                name for name in self.table_titles if (name in self.tables_above) == above and len(found.get(name, ()))
+            ]
+            tables = text.tables({self.table_titles[name]: found[name] for name in own}, names, colours)
+            live.show(tag("div" + ".short" * above, tables))
+            view.visible = bool(own)
 
     def _plot(self, result: xr.DataTree, selection: Any, fresh: bool) -> None:
         """As many of the plots as the pace allows."""

@@ -25,7 +25,11 @@ from kinetrace_dashboard.workspace.state import State
 class Conditions(Analysis):
     title, step, verb = "Conditions", "conditions", "Compare conditions"
     invitation = "See which rates change with the condition. Each folder or zip is a condition, or name them in Load."
-    table_titles: ClassVar = {"condition_rates": "Rates, with 95 % intervals", "condition_states": "States"}
+    table_titles: ClassVar = {
+        "condition_rates": "Rates, with 95 % intervals",
+        "condition_levels": "The molecules’ own levels",
+        "condition_states": "States",
+    }
 
     reference: Any = param.Selector(
         objects={"The first": ""}, check_on_set=False, doc="The condition that the others are compared with."

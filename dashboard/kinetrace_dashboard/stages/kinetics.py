@@ -39,7 +39,11 @@ def exposure_of(settings: dict[str, Any]) -> float | str:
 class Rates(Analysis):
     title, step, verb = "Rates", "rates", "Estimate rates"
     invitation = "Estimate the rates between the states. They allow for camera blur, and are the ones to report."
-    table_titles: ClassVar = {"rates": "Rates, with 95 % intervals", "lifetimes": "States"}
+    table_titles: ClassVar = {
+        "rates": "Rates, with 95 % intervals",
+        "lifetimes": "States",
+        "recording": "Molecules that never switch, and slow wander within a state",
+    }
 
     exposure = exposure_setting()
     forbid = param.ListSelector(
@@ -54,7 +58,7 @@ class Rates(Analysis):
         doc="Where dyes come and go: how fast a bound dye bleaches, from a control. It is taken off the off-rate.",
     )
 
-    shown, tables_first = 4, True
+    shown, tables_above = 4, ("rates", "lifetimes")
 
     def usable(self, name: str) -> bool:
         state = self.session.state
