@@ -137,7 +137,7 @@ def crowd():
             page.press("Fit")
         waits = [_go_to_trace(page, number) for number in (2, 3, 4) for page in pages[4:]]
         for number, page in enumerate(pages[:4]):
-            page.sees(f"{2 + number % 2} states. With")
+            page.sees(f"{2 + number % 2} states. They")
         for page in pages[4:]:
             page.tab("Fit")
             page.sees("Find how many")

@@ -39,7 +39,7 @@ def test_the_dashboard_works_offline_in_jupyterlab(visit, tmp_path):
         page.upload(FOLDER / "force.csv")
         page.sees("1 trace, 30,000 frames")
         page.plot("trace")
-        page.run("Fit", "Fit", "3 states. With 4")
+        page.run("Fit", "Fit", "3 states. They lie at")
         page.plot("histogram")
         assert b"<svg" in page.download(page.page.locator(".plot-evidence button:visible", has_text="SVG"))
         page.page.get_by_text("Drag across the trace").filter(visible=True).click()

@@ -46,7 +46,7 @@ class TraceBrowser:
         self.curation = Curation(session, curating)
         self.listing = TraceList(self.curation)
         self._source: tuple[xr.DataTree, str | None] | None = None
-        self._index, self._place, self._condition = -1, 0, ""
+        self.index, self._place, self._condition = -1, 0, ""
         self._window: tuple[float, float] | None = None
         self._drawn: tuple[Any, Any] = (None, None)
         self._thumbnails: tuple[Any, Any, list[Markup]] = (None, None, [])
@@ -100,7 +100,7 @@ class TraceBrowser:
         return act
 
     def go(self, index: int) -> None:
-        self.session.trace = self._index = index
+        self.session.trace = self.index = index
         if len(places := np.flatnonzero(self.listing.indices == index)):
             self._place = int(places[0])
 
@@ -111,12 +111,12 @@ class TraceBrowser:
 
     def keep(self, kept: bool) -> None:
         if self.curation.editable and len(self.listing.indices):
-            self.curation.keep(self._index, kept)
+            self.curation.keep(self.index, kept)
             self._move_to(self._place + 1)
 
     def reset(self) -> None:
         if len(self.listing.indices):
-            self.curation.reset(self._index)
+            self.curation.reset(self.index)
 
     def _move_to(self, place: int) -> None:
         if 0 <= place < len(self.listing.indices):
@@ -134,7 +134,7 @@ class TraceBrowser:
         """The listed trace nearest to it."""
         wanted = int(number) - 1
         self._move_to(int(np.abs(self.listing.indices - float(wanted)).argmin()))
-        if self._index != wanted:
+        if self.index != wanted:
             raise ValueError(number)
 
     def show(self, result: xr.DataTree | None, node: str | None = None, among: NDArray | None = None) -> None:
@@ -150,10 +150,13 @@ class TraceBrowser:
         listed, size = self.listing.indices, _PAGE_SIZES[self.mode]
         if len(listed):
             nearest = np.abs(listed - self.session.trace).argmin()
-            self.go(int(listed[0 if self._place < 0 else nearest]))
+            if self._place < 0:
+                self.go(int(listed[0]))
+            else:  # the page stays at its trace, which another browser may list
+                self.index, self._place = int(listed[nearest]), int(nearest)
         page = listed[max(self._place, 0) // size * size :][:size].tolist()
         if self.mode == "table":
-            body = table(self.listing, page, self._index, self._condition)
+            body = table(self.listing, page, self.index, self._condition)
         elif not page:
             body = tag("p.hint.nothing", "No trace is of this kind.")
         else:
@@ -176,14 +179,14 @@ class TraceBrowser:
             segments(_MODES, self.mode, "mode"),
             press("‹", ("turn", -1), tip="Back (←)", disabled=first == 0),
             press("›", ("turn", 1), tip="On (→)", disabled=first + size >= total),
-            tag("span.hint.grow.cut", f"{where} of {total:,}" if total else "none"),
+            tag("span.hint.grow", f"{where} of {total:,}" if total else "none"),
             bool(listing.filters) and press("Clear filters", "unfilter", "small", "Those typed in the table"),
             select("Show", listing.groups(), listing.only, "only"),
             select("Sort by", listing.orders(), listing.order, "sort"),
         )
 
     def _about(self) -> Markup:
-        curation, index = self.curation, self._index
+        curation, index = self.curation, self.index
         own = {name: curation.traces[name].values[index] for name in ("name", "condition", "start", "stop", "length")}
         about = f"Trace {index + 1:,}: {own['name']}" + f" · {own['condition']}" * (own["condition"] != "all")
         verdict = curation.verdict(index)
@@ -219,21 +222,21 @@ class TraceBrowser:
         if self._thumbnails[0] is not result or self._thumbnails[1] != (node, page, colours):
             drawn = drawings(result, page, node, lambda state: state_colour(state, colours))
             self._thumbnails = result, (node, page, colours), drawn
-        return grid(page, self._thumbnails[2], self.curation, self._index)
+        return grid(page, self._thumbnails[2], self.curation, self.index)
 
     def _draw(self, again: bool = False) -> None:
         assert self._source is not None
         (result, node), (before, shown) = self._source, self._drawn
-        wanted = self._index, node, self.raw, all_state_names(result), self._height
+        wanted = self.index, node, self.raw, all_state_names(result), self._height
         steps = ["traces", *([node.split("/")[0]] if node else []), *["blur"] * self._moved]
         if not again and shown == wanted and all(same_step(result, before, step) for step in steps):
             return
-        if before is None or shown[0] != self._index or before["traces"].sizes != result["traces"].sizes:
+        if before is None or shown[0] != self.index or before["traces"].sizes != result["traces"].sizes:
             self._window = None
         self._drawn = result, wanted
         options: dict[str, Any] = {"raw": self.raw, "moved": self._moved, "height": self._height}
         self.canvas.show(
-            plots.trace_figure(result, self._index, node, self._window, **options), self._window is not None
+            plots.trace_figure(result, self.index, node, self._window, **options), self._window is not None
         )
 
     def _equip(self, figure: Any) -> None:
@@ -252,17 +255,17 @@ class TraceBrowser:
         """Only a long trace is thinned, so only that needs drawing again."""
         if self._source is not None and event.x0 is not None:
             self._window = (event.x0, event.x1)
-            if self.curation.traces["length"].values[self._index] > 4000:
+            if self.curation.traces["length"].values[self.index] > 4000:
                 self._draw(again=True)
 
     def _cropped(self, event: Any) -> None:
         if self._source is not None and event.final and "x0" in event.geometry:
-            own = dataset_at(self._source[0], "traces").isel(trace=self._index)
+            own = dataset_at(self._source[0], "traces").isel(trace=self.index)
             ends = np.sort([event.geometry["x0"], event.geometry["x1"]])
             ends /= np.nan_to_num(float(own["trace_frame_time"]), nan=1)
             start, stop = np.clip(np.ceil(ends), 0, int(own["length"])).astype(int).tolist()
             if stop - start > 1:
-                self.curation.crop(self._index, start, stop)
+                self.curation.crop(self.index, start, stop)
 
 
 def _key(letter: str) -> Markup:

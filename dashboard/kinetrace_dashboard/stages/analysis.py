@@ -102,6 +102,10 @@ class Analysis(Stage):
     def states_shown(self, result: xr.DataTree, selection: Any) -> int:
         return int(result[self.step].attrs.get("states", 0))
 
+    def stateless(self, result: xr.DataTree, selection: Any) -> bool:
+        """Whether the one state that is shown only stands for a continuum of levels."""
+        return self.states_shown(result, selection) == 1 and bool(result["fit"].attrs.get("continuum"))
+
     def also(self, result: xr.DataTree | None, selection: Any) -> None:
         """Called on every refresh, for what is `above` and `below`."""
 
@@ -256,9 +260,7 @@ class Analysis(Stage):
     def _state_key(self, result: xr.DataTree, selection: Any) -> Markup | None:
         """Each state's colour, name and level."""
         count = self.states_shown(result, selection)
-        if not self.names_states or f"/fit/K{count}" not in result.groups:
-            return None
-        if count == 1 and result["fit"].attrs.get("continuum"):  # which is no state
+        if not self.names_states or f"/fit/K{count}" not in result.groups or self.stateless(result, selection):
             return None
         own = dataset_at(result, self.step)
         if "level" not in own or own["level"].dims != ("state",) or own.sizes["state"] != count:

@@ -181,14 +181,12 @@ class EachTrace(Analysis):
         return [self.traces.view]
 
     def selection(self, result: xr.DataTree) -> int:
-        return min(self.session.trace, dataset_at(result, "traces").sizes["trace"] - 1)
+        method = "vb" if "vb" in result["per_trace"].children else "ml"
+        self.traces.show(result, f"per_trace/{method}", fitted_traces(result))
+        return self.traces.index
 
     def figures(self, result: xr.DataTree, selection: int) -> plots.Figures:
         return plots.per_trace_figures(result, selection)
 
     def tables(self, result: xr.DataTree, selection: int) -> dict[str, Any]:
         return {}
-
-    def also(self, result: xr.DataTree | None, selection: int) -> None:
-        method = "vb" if result is None or "vb" in result["per_trace"].children else "ml"
-        self.traces.show(result, f"per_trace/{method}", fitted_traces(result))

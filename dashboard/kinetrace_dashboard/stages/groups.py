@@ -58,6 +58,10 @@ class Conditions(Analysis):
         options: dict[str, Any] = {"reference": settings["reference"] or None, "exposure": exposure_of(settings)}
         return kt.compare_conditions(result, state.chosen_states, **options, progress=job.progress)
 
+    def tables(self, result: xr.DataTree, selection: Any) -> dict[str, Any]:
+        found = super().tables(result, selection)
+        return {"condition_levels": found.get("condition_levels", ())} if self.stateless(result, selection) else found
+
     def standing_controls(self) -> Any:
         several = len(self.naming.counts()) > 1
         return several and tag("section", tag("h3", "Names and order"), self.naming.conditions())

@@ -10,6 +10,7 @@ import xarray as xr
 import kinetrace as kt
 from kinetrace.naming import all_state_names
 from kinetrace.store import dataset_at
+from kinetrace_dashboard import plots
 from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.form import Learned
 from kinetrace_dashboard.parts.live import press, tag
@@ -84,6 +85,13 @@ class Rates(Analysis):
         if settings["bleaching_rate"] is not None:
             options["bleaching_rate"] = settings["bleaching_rate"]
         return kt.estimate_rates(result, state.chosen_states, exposure_of(settings), **options)
+
+    def figures(self, result: xr.DataTree, selection: Any) -> plots.Figures:
+        return {} if self.stateless(result, selection) else super().figures(result, selection)
+
+    def tables(self, result: xr.DataTree, selection: Any) -> dict[str, Any]:
+        found, stateless = super().tables(result, selection), self.stateless(result, selection)
+        return {name: table for name, table in found.items() if not (stateless and name == "lifetimes")}
 
     def below(self) -> list[Any]:
         self.over_time = TimeFigures(self.session)

@@ -118,7 +118,7 @@ class Beads(Analysis):
         self.traces.show(
             result, "per_trace/vb", np.flatnonzero(dataset_at(result, "per_trace/vb")["states_fitted"].values)
         )
-        return self.session.trace
+        return self.traces.index
 
     def notes(self, result: xr.DataTree, selection: int) -> Markup:
         found = kt.summary.findings(result)
