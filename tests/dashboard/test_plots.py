@@ -36,7 +36,8 @@ def test_degenerate_data_can_be_shown(signals):
     result = kt.estimate_rates(kt.fit(kt.from_arrays(signals), [1, 2]), 2)
     dashboard = Dashboard(result)
     assert "Rates" in opened_stages(dashboard)
-    for plot in (plots.trace_figure(result, 0, "fit/K2"), plots.state_histogram(result, 2), plots.rastergram(result)):
+    figures = plots.state_histogram(result, 2), plots.transition_density(result, "fit/K1"), plots.rastergram(result)
+    for plot in (plots.trace_figure(result, 0, "fit/K2"), *figures):
         assert b"<svg" in plots.as_image(plot)
     assert b"<svg" in plots.as_image(plots.survival(result, 2))
 

@@ -166,6 +166,7 @@ def texts(series: Sequence[Series], size: int = 10, baseline: str = "middle") ->
 
 def heat(x: ArrayLike, y: ArrayLike, counts: NDArray, name: str, log: bool = True) -> Mark:
     """counts is (x, y). With `log` colours, rare events show beside common ones, and empty cells stay clear."""
+    log = log and bool(np.any(counts > 0))  # nothing at all has no logarithm
     shown = np.where(counts > 0, counts, np.nan if log else 0.0)
     least = float(np.min(counts[counts > 0], initial=1)) if log else 0.0
     most = float(np.max(counts[counts > 0], initial=0))
