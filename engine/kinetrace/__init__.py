@@ -18,9 +18,11 @@ __all__ = [
     "compare_conditions",
     "estimate_rates",
     "export",
+    "find_scheme",
     "find_subpopulations",
     "fit",
     "fit_each",
+    "fit_rate_law",
     "from_arrays",
     "load",
     "name_states",
@@ -33,6 +35,7 @@ __all__ = [
     "simulate",
     "summary",
     "tables",
+    "time_course",
     "use_cleaned",
 ]
 

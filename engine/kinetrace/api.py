@@ -7,9 +7,12 @@ from kinetrace.analysis.conditions import compare_conditions
 from kinetrace.analysis.fitting import fit
 from kinetrace.analysis.per_trace import fit_each
 from kinetrace.analysis.posterior import sample_posterior
+from kinetrace.analysis.rate_law import fit_rate_law
 from kinetrace.analysis.rates import estimate_rates
+from kinetrace.analysis.scheme import find_scheme
 from kinetrace.analysis.spurious import separate_spurious
 from kinetrace.analysis.subpopulations import find_subpopulations
+from kinetrace.analysis.time_course import time_course
 from kinetrace.exporting import export
 from kinetrace.io import load
 from kinetrace.naming import name_states

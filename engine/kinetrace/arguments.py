@@ -4,7 +4,9 @@ import numbers
 from collections.abc import Collection, Iterable
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
 from kinetrace.store import dataset_at
@@ -32,6 +34,17 @@ def one_of(value: Any, name: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}; got {value!r}.")
     return value
+
+
+def pairs(values: Iterable[Any], name: str, size: int) -> NDArray:
+    """(size, size): the transitions that are named, as pairs of state numbers."""
+    named = np.zeros((size, size), bool)
+    for pair in values:
+        if np.shape(pair) != (2,) or pair[0] == pair[1]:
+            raise InputError(f"{name} takes pairs of different states, such as [(1, 2), (2, 1)]; got {pair!r}.")
+        origin, target = (whole_number(state, f"A state in {name}", 1, size) - 1 for state in pair)
+        named[origin, target] = True
+    return named
 
 
 def require_kind(traces: xr.Dataset, analysis: str, *kinds: str) -> None:

@@ -97,8 +97,8 @@ def fit_notes(result: xr.DataTree, node: xr.Dataset) -> list[Note]:
     ]
 
 
-def rate_notes(rates: Rates) -> list[Note]:
-    """Why a figure is absent, wide or not to be trusted."""
+def rate_notes(rates: Rates, ends: NDArray | bool = False) -> list[Note]:
+    """Why a figure is absent, wide or not to be trusted. `ends` are states that are expected to be never left."""
     notes = []
     if not rates.visited.all():
         notes.append(
@@ -122,7 +122,7 @@ def rate_notes(rates: Rates) -> list[Note]:
                 "rest on the shape of the noise. Record with shorter frames."
             )
         )
-    if (slow := rates.lifetime[2] > rates.lifetime[1] * np.exp(4 / np.sqrt(_TOO_FEW))).any():
+    if (slow := (rates.lifetime[2] > rates.lifetime[1] * np.exp(4 / np.sqrt(_TOO_FEW))) & ~np.asarray(ends)).any():
         text = f"Too slow or too rare for the recording: few exits from {named_states(slow)} were seen, or none."
         notes.append(Note(f"{text} Record for longer, or more molecules."))
     return notes

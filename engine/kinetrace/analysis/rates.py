@@ -189,12 +189,7 @@ def _bleaching(rate: Any, size: int, traces: xr.Dataset) -> NDArray:
 
 
 def _allowed(size: int, forbid: list[Sequence[int]], balanced: bool) -> NDArray:
-    allowed = ~np.eye(size, dtype=bool)
-    for pair in forbid:
-        if np.shape(pair) != (2,) or pair[0] == pair[1]:
-            raise InputError(f"forbid takes pairs of different states, such as [(1, 3), (3, 1)]; got {pair!r}.")
-        origin, target = (arguments.whole_number(state, "A state in forbid", 1, size) - 1 for state in pair)
-        allowed[origin, target] = False
+    allowed = ~np.eye(size, dtype=bool) & ~arguments.pairs(forbid, "forbid", size)
     return allowed & allowed.T if balanced else allowed
 
 

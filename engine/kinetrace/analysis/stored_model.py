@@ -165,10 +165,10 @@ def taken_up(
     model = model if "model" in node.attrs else data.fitted(model, 10, held).model
     fitted = data.settled(model, exposure, held)
     model = pooled(fitted.model, data.likelihood.group, fitted.scores.time_in)
-    return Taken(node, steps, CameraLikelihood(steps), model, fitted.scores.path, _moved(node, fitted))
+    return Taken(node, steps, CameraLikelihood(steps), model, fitted.scores.path, moved_notes(node, fitted))
 
 
-def _moved(node: xr.Dataset, fitted: Fitted) -> list[Note]:
+def moved_notes(node: xr.Dataset, fitted: Fitted) -> list[Note]:
     level, noise = shown_levels(fitted)
     if (np.abs(level - node["level"].values) < 0.4 * noise).all():
         return []

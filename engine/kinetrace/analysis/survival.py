@@ -36,7 +36,7 @@ def survival(data: list[Sample], model: list[Sample], time_unit: str) -> tuple[d
     for k, samples in enumerate(zip(data, model, strict=True)):
         if samples[0][1].any():
             times[k] = np.linspace(0, np.quantile(samples[0][0], 0.998), _POINTS)
-            curves[:, k] = [_kaplan_meier(*sample, times[k]) for sample in samples]
+            curves[:, k] = [kaplan_meier(*sample, times[k]) for sample in samples]
             misfit[k] = differ(*samples)
     dims = ("state", "survival_point")
     return {
@@ -46,7 +46,7 @@ def survival(data: list[Sample], model: list[Sample], time_unit: str) -> tuple[d
     }, misfit
 
 
-def _kaplan_meier(length: NDArray, ended: NDArray, times: NDArray) -> NDArray:
+def kaplan_meier(length: NDArray, ended: NDArray, times: NDArray) -> NDArray:
     distinct, index, counts = np.unique(length, return_inverse=True, return_counts=True)
     at_risk = counts[::-1].cumsum()[::-1]
     curve = np.append(1.0, np.cumprod(1 - np.bincount(index, ended, len(distinct)) / at_risk))

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from kinetrace.inference.recording.beads import BeadLikelihood
 from kinetrace.inference.recording.climbing import Climb, Fitted
 from kinetrace.inference.recording.errors import Z95, banded, covariance, drawn
 from kinetrace.inference.recording.free import EVERYTHING, KINETICS, BalancedRates, FreeRates, RateMap
 from kinetrace.inference.recording.levels import CLEARLY
-from kinetrace.inference.recording.likelihood import Likelihood, Scores
+from kinetrace.inference.recording.likelihood import CameraLikelihood, Likelihood, Scores
 from kinetrace.inference.recording.model import Recording
 from kinetrace.markov import equilibrium, free_energy
 from kinetrace.running import Runner
@@ -97,6 +98,18 @@ class RateProblem:
         start = woken(start or self.model.of(rows), float(np.median(self.steps.step_time[rows])), static)
         return climbed(self.likelihood.of(rows), start, rates, self.runner, weights[rows])
 
+    def by_group(self, group: NDArray) -> Fitted:
+        """Each group's own rates at once, with a common static share if the data clearly asks for one."""
+        own, count = self.likelihood, int(group.max()) + 1
+        likelihood = (
+            replace(own, group=group) if isinstance(own, BeadLikelihood) else CameraLikelihood(self.steps, group)
+        )
+        start, rates = replace(self.model, rates=np.repeat(self.model.rates, count, 0)), FreeRates(self.allowed, count)
+        step_time = float(np.median(self.steps.step_time))
+        free = climbed(likelihood, woken(start, step_time, self.may_be_static), rates, self.runner)
+        none = climbed(likelihood, woken(free.model, step_time, False), rates, self.runner)
+        return free if free.value > none.value + CLEARLY else none
+
     def solve(
         self,
         weights: NDArray,
@@ -124,13 +137,7 @@ class RateProblem:
             share = np.array([1.0, fitted.model.levels == 1, 1.0])  # none was seen to switch, though all might, slowly
             return replace(rates, static=share, switches=0 * rates.switches)
         if possible:
-            angle, error = (
-                free.point.z[free.climb.free.at["static"]][0],
-                _angle_error(free, errors if fitted is free else None),
-            )
-            share = (
-                np.sin(np.clip(np.arcsin(abs(np.sin(angle))) + Z95 * error * np.array([0, -1, 1]), 0, np.pi / 2)) ** 2
-            )
+            share = static_bounds(free, errors if fitted is free else None)
             rates = replace(rates, static=share if fitted is free else share * [0, 0, 1])
         return rates
 
@@ -138,13 +145,12 @@ class RateProblem:
         free, size = fitted.climb.free, self.model.levels
         visited, at, unit = self._visited(weights), free.at["rates"], free.unit
         x, errors, less = fitted.point.z[at], errors[at, at], np.zeros((size, size)) if less is None else less
-        slopes = 1e20 * free.rates.roots(x + 1e-20j * np.eye(len(x)))[:, 0].imag
-        error = np.sqrt(np.maximum(np.einsum("aij,ab,bij->ij", slopes, errors, slopes), 0) / unit)
         jumps = np.tensordot(fitted.climb.weights, jumps_and_time(fitted)[0], 1)
-        root = np.sqrt(fitted.model.rates[0]) * (jumps > 1e-3)
-        root[~visited] = error[~visited] = np.nan
-        root[~self.allowed] = error[~self.allowed] = 0.0
-        rate = np.maximum(np.array([root, np.maximum(root - Z95 * error, 0), root + Z95 * error]) ** 2 - less, 0)
+        rate, error = rate_bounds(fitted, errors)
+        rate[0] *= jumps > 1e-3
+        rate[:, ~visited] = error[~visited] = np.nan
+        rate[:, ~self.allowed] = error[~self.allowed] = 0.0
+        rate = np.maximum(rate - less, 0)
 
         draws = np.maximum(free.rates.roots(drawn(x, errors))[:, 0] ** 2 / unit - less, 0)
         draws[0] = np.nan_to_num(rate[0])
@@ -187,8 +193,21 @@ def _counted(weights: NDArray) -> NDArray:
     return weights > _LEAST_WEIGHT * weights.max()
 
 
-def _angle_error(fitted: Fitted, errors: NDArray | None) -> float:
-    """Of the static share's angle. Where that is only a bound, the scatter of the slopes is good enough."""
+def rate_bounds(fitted: Fitted, errors: NDArray) -> tuple[NDArray, NDArray]:
+    """The first group's rates with their intervals (3, K, K), and the standard errors of their roots."""
+    free = fitted.climb.free
+    x, errors = fitted.point.z[free.at["rates"]], errors[free.at["rates"], free.at["rates"]]
+    slopes = 1e20 * free.rates.roots(x + 1e-20j * np.eye(len(x)))[:, 0].imag
+    root, error = (
+        np.sqrt(fitted.model.rates[0]),
+        np.sqrt(np.maximum(np.einsum("aij,ab,bij->ij", slopes, errors, slopes), 0) / free.unit),
+    )
+    return np.array([root, np.maximum(root - Z95 * error, 0), root + Z95 * error]) ** 2, error
+
+
+def static_bounds(fitted: Fitted, errors: NDArray | None) -> NDArray:
+    """(3,): the static share, by its angle. Where it is only a bound, the slopes' scatter will do for errors."""
     at = fitted.climb.free.at["static"].start
     errors = np.linalg.inv(fitted.climb.curvature(fitted.point)) if errors is None else errors
-    return float(np.sqrt(max(errors[at, at], 0.25 / fitted.climb.weights.sum())))
+    reach = Z95 * np.sqrt(max(errors[at, at], 0.25 / fitted.climb.weights.sum())) * np.array([0, -1, 1])
+    return np.sin(np.clip(np.arcsin(np.sqrt(fitted.model.static)) + reach, 0, np.pi / 2)) ** 2

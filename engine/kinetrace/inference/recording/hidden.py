@@ -1,0 +1,209 @@
+"""The search among kinetic schemes on a recording's levels.
+
+Levels, noise and wander stay as the fit found them, so a further state can only explain dwell times. Schemes grow by
+one state with one link at a time, which reaches every tree; the best of each size then tries gaining and losing links.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetrace.inference.recording.climbing import Climb, Fitted
+from kinetrace.inference.recording.free import KINETICS
+from kinetrace.inference.recording.kinetics import woken
+from kinetrace.inference.recording.levels import CLEARLY
+from kinetrace.inference.recording.likelihood import Likelihood
+from kinetrace.inference.recording.model import Recording
+from kinetrace.inference.recording.tied import rates_of
+from kinetrace.markov import generator
+from kinetrace.running import Runner, in_threads
+from kinetrace.schemes import Scheme
+
+# Steps. Brief excursions and noise that the model misses look alike, so a hidden state must outlast them.
+BRIEFEST_HIDDEN = 2.0
+_RACE_PASSES, _FINALISTS, _PARENTS = 6, 4, 2
+_LEAST_Z = 2.5  # a gain must be this many times its scatter between molecules, so that a few odd ones decide nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    scheme: Scheme
+    fitted: Fitted
+    cost: float  # of one free rate, in nats
+
+    @property
+    def model(self) -> Recording:
+        return self.fitted.model
+
+    @property
+    def free_rates(self) -> int:
+        return self.fitted.climb.free.at["rates"].stop
+
+    @property
+    def likelihood(self) -> float:
+        return float(self.fitted.scores.value.sum())
+
+    @property
+    def evidence(self) -> float:
+        """A state's share of the starts costs one nat."""
+        return (
+            self.likelihood - self.cost * self.free_rates - len(self.scheme.labels) - CLEARLY * (self.model.static > 0)
+        )
+
+    @property
+    def too_brief(self) -> bool:
+        shared = np.bincount(self.scheme.level_of)[self.scheme.level_of] > 1
+        return bool((self.model.rates[0].sum(1)[shared] * self.fitted.climb.free.unit > 1 / BRIEFEST_HIDDEN).any())
+
+    def beats(self, other: "Candidate") -> bool:
+        gains = self.fitted.scores.value - other.fitted.scores.value
+        return self.evidence > other.evidence and gains.sum() >= _LEAST_Z * gains.std() * np.sqrt(len(gains))
+
+    def equivalent(self, other: "Candidate") -> bool:
+        """Whether the two predict the same traces, as different schemes with hidden states often do."""
+        alike = self.scheme.shape[0] == other.scheme.shape[0] and self.free_rates == other.free_rates
+        if not alike or abs(self.likelihood - other.likelihood) > 0.5:
+            return False
+        return bool(np.allclose(*(relaxation_times(own.model.rates[0]) for own in (self, other)), rtol=0.1))
+
+
+def relaxation_times(rates: NDArray) -> NDArray:
+    """(..., K − 1), from the slowest. A scheme that falls apart has an infinite one."""
+    decays = np.sort(-np.linalg.eigvals(generator(rates)).real, -1)[..., 1:]
+    with np.errstate(divide="ignore"):
+        return 1 / (decays * (decays > 1e-9 * decays.max(-1, keepdims=True, initial=0))).clip(0)
+
+
+def with_states(model: Recording, level_of: NDArray, rates: NDArray) -> Recording:
+    """A model whose levels are shared evenly by these states."""
+    start = (np.bincount(model.level_of, model.start) / np.bincount(level_of))[level_of]
+    return replace(model, level_of=level_of, rates=rates[None], start=start)
+
+
+@dataclass
+class Search:
+    likelihood: Likelihood
+    base: Recording  # one state on each level
+    jumps: float  # between levels, in all
+    runner: Runner
+    tried: list[Candidate] = field(default_factory=list)
+
+    @property
+    def step_time(self) -> float:
+        return float(np.median(self.likelihood.steps.step_time))
+
+    def fitted(self, scheme: Scheme, start: Recording, static: bool, passes: int = 60) -> Candidate:
+        start = woken(start, self.step_time, static and len(start.offset) > 1)
+        climb = Climb(self.likelihood, start, rates_of(scheme, self.step_time), KINETICS, self.runner)
+        return Candidate(scheme, climb.run(passes, 5e-3, caution=0.05), 0.5 * np.log(max(self.jumps, 50)))
+
+    def finished(self, raced: Candidate) -> Candidate:
+        """To convergence, with static molecules only if they earn their place."""
+        free = self.fitted(raced.scheme, raced.model, True)
+        return max(free, self.fitted(raced.scheme, free.model, False), key=_merit) if free.model.static else free
+
+    def best_of(self, starts: Sequence[tuple[Scheme, Recording]], finalists: int) -> list[Candidate]:
+        """The starts race, and the best few of different shapes are finished."""
+        raced = in_threads(lambda start: self.fitted(*start, True, _RACE_PASSES), starts)
+        ranked = {own.scheme.shape: own for own in sorted(raced, key=_merit)}
+        return sorted(
+            in_threads(self.finished, sorted(ranked.values(), key=_merit)[-finalists:]), key=_merit, reverse=True
+        )
+
+    def explored(self, starts: Sequence[tuple[Scheme, Recording]], finalists: int) -> list[Candidate]:
+        """The same, for shapes that are new, and kept in `tried`."""
+        known = {own.scheme.shape for own in self.tried}
+        found = self.best_of([start for start in starts if start[0].shape not in known], finalists)
+        self.tried += found
+        return found
+
+    def relinked(self, best: Candidate) -> Candidate:
+        """With one link more or fewer, for as long as that gains."""
+        while (found := self.explored(list(_relinked(best, self.step_time)), 2)) and _merit(found[0]) > _merit(best):
+            best = found[0]
+        return best
+
+    def recommended(self, most_states: int) -> Candidate:
+        levels = self.base.levels
+        first = self.explored([(Scheme.of(np.arange(levels), ~np.eye(levels, dtype=bool)), self.base)], 1)[0]
+        parents = [best := self.relinked(first)]
+        for size in range(levels + 1, most_states + 1):
+            self.runner.report(0.8 * (size - levels - 1) / (most_states - levels), f"Trying schemes of {size} states")
+            found = self.explored([start for parent in parents for start in _grown(parent)], _FINALISTS)
+            if found[0].too_brief or not found[0].beats(best):
+                break
+            best = self.relinked(found[0])
+            parents = [best, *(own for own in found if own is not best and not own.equivalent(best))][:_PARENTS]
+        # Of equivalent schemes, the usual reading is the one in which states of one level exchange with each other.
+        return min((own for own in self.tried if own is best or own.equivalent(best)), key=_crossings)
+
+    def kinds_of_molecule(self, count: int) -> Candidate:
+        """The rival account: copies of the plain scheme with no link between them."""
+        levels, plain, starts = self.base.levels, self.base.rates[0], []
+        level_of, spread = np.repeat(np.arange(levels), count), np.diag(np.geomspace(0.4, 2.5, count))
+        allowed = np.kron(~np.eye(levels, dtype=bool), np.eye(count)) > 0
+        for lean in (0, 1):  # quicker and slower, or leaning to either end
+            rates = np.kron(np.triu(plain), spread) + np.kron(np.tril(plain), spread[::-1, ::-1] if lean else spread)
+            starts.append((Scheme.of(level_of, allowed), with_states(self.base, level_of, rates)))
+        return self.best_of(starts, 1)[0]
+
+    def own(self, scheme: Scheme, seed: int) -> Candidate:
+        """A user's scheme, from any known fit of its shape, and from random starts around the plain one."""
+        rng, level_of = np.random.default_rng(seed), scheme.level_of
+        exits = np.maximum(self.base.rates[0].sum(1), 1e-3 / self.step_time)[level_of, None]
+        usual = (
+            scheme.allowed
+            * exits
+            * np.where(level_of[:, None] == level_of, 0.15, 1 / np.maximum(scheme.allowed.sum(1), 1))
+        )
+        starts = [
+            usual * np.exp(rng.normal(0, spread, usual.shape))
+            for spread in (0.3, *[1.2] * 3 * (len(level_of) - self.base.levels))
+        ]
+        for known in (own for own in self.tried if own.scheme.shape == scheme.shape):
+            for order in itertools.permutations(range(len(level_of))):
+                inner = np.ix_(order, order)
+                if (known.scheme.level_of[list(order)] == level_of).all() and (
+                    known.scheme.allowed[inner] == scheme.allowed
+                ).all():
+                    starts.append(known.model.rates[0][inner])
+        return self.best_of([(scheme, with_states(self.base, level_of, rates)) for rates in starts], 1)[0]
+
+
+def _merit(candidate: Candidate) -> tuple[bool, float]:
+    return not candidate.too_brief, candidate.evidence
+
+
+def _crossings(candidate: Candidate) -> int:
+    level_of = candidate.scheme.level_of
+    return int((candidate.scheme.allowed & (level_of[:, None] != level_of)).sum())
+
+
+def _grown(parent: Candidate) -> Iterator[tuple[Scheme, Recording]]:
+    """With one more state on any level, linked to any one state."""
+    model, size = parent.model, len(parent.scheme.labels)
+    exits = model.rates[0].sum(1)
+    for level, anchor in itertools.product(range(model.levels), range(size)):
+        usual = exits[model.level_of == level].max()
+        for pace in (0.1,) if model.level_of[anchor] == level else (0.15, 3.0):
+            rates, allowed = np.pad(model.rates[0], (0, 1)), np.pad(parent.scheme.allowed, (0, 1))
+            rates[size, anchor], rates[anchor, size] = pace * usual, 0.15 * exits[anchor]
+            allowed[size, anchor] = allowed[anchor, size] = True
+            level_of, start = np.append(model.level_of, level), np.append(model.start, 0.15)
+            grown = replace(model, level_of=level_of, rates=rates[None], start=start / start.sum())
+            yield Scheme.of(level_of, allowed), replace(grown, static=model.static / 2)
+
+
+def _relinked(candidate: Candidate, step_time: float) -> Iterator[tuple[Scheme, Recording]]:
+    model, scheme = candidate.model, candidate.scheme
+    counts = np.bincount(scheme.level_of)
+    most = counts.sum() ** 2 - (counts**2).sum()  # rates that levels can reveal (Fredkin and Rice 1986)
+    for i, j in itertools.combinations(range(len(scheme.labels)), 2):
+        allowed, rates = scheme.allowed.copy(), model.rates[0].copy()
+        allowed[i, j] = allowed[j, i] = not allowed[i, j]
+        rates[[i, j], [j, i]] = allowed[i, j] * np.maximum(0.1 * rates.sum(1)[[i, j]], 1e-3 / step_time)
+        if (changed := replace(scheme, allowed=allowed)).pieces == 1 and allowed.sum() <= most:
+            yield changed, replace(model, rates=rates[None])
