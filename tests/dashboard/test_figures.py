@@ -21,6 +21,7 @@ from kinetrace_dashboard.plots import marks
 from kinetrace_dashboard.plots.axes import options_of, title_of
 from kinetrace_dashboard.plots.contents import elements_of, legend_of, limits_of, main_panel, palette_of
 from kinetrace_dashboard.plots.printing import sheet_of
+from kinetrace_dashboard.report.citations import methods
 from kinetrace_dashboard.report.document import report
 from kinetrace_dashboard.report.script import as_script
 from kinetrace_dashboard.workspace.links import Access
@@ -261,3 +262,17 @@ def test_the_report_opens_with_the_answers_and_folds_the_rest(result):
     assert "All wrong." in first and 'alt="Ours"' in first and "</span>closed" in first
     for folded in ("Decide 8.", "Just so you know.", "sha256"):
         assert folded not in first and folded in rest
+
+
+def test_mechanisms_are_in_the_methods_and_made_again_by_the_script(tmp_path, monkeypatch):
+    series = {f"{c} nM": {"rates": [[0, 0.1 * c], [1, 0]]} for c in (5, 20)}
+    result = kt.fit(kt.simulate(n_traces=5, frames=200, conditions=series), 2)
+    result = kt.find_scheme(result, scheme="1 - 2", most_states=2)
+    result = kt.fit_rate_law(kt.time_course(result, condition="5 nM"), "concentration", follow=[(1, 2)])
+    assert all(words in methods(result)[0] for words in ("“1 - 2”", "first-order binding", "start of each crop"))
+    monkeypatch.chdir(tmp_path)
+    kt.save(result, "result.nc")
+    (tmp_path / "script.py").write_text(as_script(State.of(result)), "utf-8")
+    again = runpy.run_path("script.py")["result"]
+    for step in ("scheme", "time_course", "rate_law"):
+        assert dataset_at(again, step).identical(dataset_at(result, step))

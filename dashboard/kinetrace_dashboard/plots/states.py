@@ -89,16 +89,26 @@ def against_count(
     return figure(title, dimension(x), label, marks.lines([curve]), marks.points([curve]), chosen, *more, **options)
 
 
-def evidence(result: xr.DataTree) -> hv.Overlay:
-    """The evidence that the count rests on. It may go on rising with states that are not real, which are crossed."""
+def _decides(fit: xr.Dataset) -> bool:
+    """Whether the count rests on the model of the recording, which beads and results of format 1 lack."""
+    return "level_evidence" in fit and bool(np.isfinite(fit["level_evidence"].sel(n_states=fit.attrs["recommended"])))
+
+
+def evidence(result: xr.DataTree, elbo: bool = False) -> hv.Overlay:
+    """The evidence that the count rests on, or with `elbo` that of the fits with plain noise.
+
+    Either may go on rising with states that are not real, which are crossed.
+    """
     fit, best = dataset_at(result, "fit"), result["fit"].attrs["recommended"]
-    decisive = "level_evidence" in fit and np.isfinite(fit["level_evidence"].sel(n_states=best))
+    decisive = _decides(fit) and not elbo
     score, counts = fit["level_evidence" if decisive else "elbo"], fit["n_states"]
     gain, label = score - score.sel(n_states=best), f"{'evidence' if decisive else 'ELBO'}, relative (nats)"
     unsound = np.array([(result[f"fit/K{k}"]["verdict"].values != "ok").any() and k != best for k in counts.values])
     crosses = Series(counts[unsound], gain[unsound], "has a spare state", NEUTRAL)
     crossed = marks.points([crosses], crosses.name, 14, "x")
-    return against_count("Evidence", counts, gain, label, best, "recommended", crossed)
+    return against_count(
+        "Evidence with plain noise" if elbo else "Evidence", counts, gain, label, best, "recommended", crossed
+    )
 
 
 def effective_states(result: xr.DataTree) -> hv.Overlay:
@@ -191,7 +201,8 @@ def fit_figures(result: xr.DataTree, states: int | None = None) -> Figures:
         for name in list(labels)[:3]
     }
     first = {"own_level": own_levels(result)} if result["fit"].attrs.get("continuum") else {}
-    counting = {"evidence": evidence(result), "k_eff": effective_states(result)}
+    plain = {"elbo": evidence(result, elbo=True)} if _decides(dataset_at(result, "fit")) else {}
+    counting = {"evidence": evidence(result), **plain, "k_eff": effective_states(result)}
     return first | {"histogram": state_histogram(result, size)} | counting | spreads
 
 

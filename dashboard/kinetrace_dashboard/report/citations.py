@@ -16,6 +16,11 @@ _PAPERS = {
     "of single-molecule force spectroscopy: characterizing kinetics under measurement uncertainty.",
     "tpm": "Lindén M, Johnson S, van de Meent JW, Phillips R, Wiggins CH (2013). vbTPM user guide and manual.",
 }
+_LAWS = {
+    "concentration": "first-order binding",
+    "force": "Bell's law",
+    "temperature": "Eyring's equation",
+}
 _FACTORS = {  # each with the value at which it changes nothing
     "leakage": ("leakage", 0),
     "direct_excitation": ("direct excitation", 0),
@@ -51,10 +56,10 @@ def methods(result: xr.DataTree) -> tuple[str, list[str]]:
         text.append(f"Hidden Markov models with {counts[0]} to {counts[-1]} states were fitted by {how}.")
         if recorded:
             text.append(
-                "The number of states, their levels and the paths come from one continuous-time model of the whole "
-                "recording. It allows for averaging over a frame, slow wander within a state, noise that follows "
-                "brightness, stray frames, offsets between molecules, and molecules that never switch. The recommended "
-                "number was the best supported one in which every level is a state of its own."
+                "States were decided by a hidden Markov model in continuous time that allows for the camera's "
+                "exposure, a slow wander within each state, noise that follows the brightness, stray frames, levels "
+                "that shift between molecules, and molecules that never switch. A level counted as a state if it "
+                "gained evidence and lay clear of its neighbours."
             )
         else:
             text.append(
@@ -82,6 +87,16 @@ def methods(result: xr.DataTree) -> tuple[str, list[str]]:
             f"signal is averaged over {100 * attrs['exposure']:.0f} % of each frame. Their 95 % intervals come from "
             "the likelihood's curvature, widened by the scatter between molecules where that was larger."
         )
+    if "scheme" in result.children:
+        text.append(_scheme(settings("scheme")))
+    if "time_course" in result.children:
+        zero = "each trace's time zero" if "time_zero" in dataset_at(result, "traces") else "the start of each crop"
+        text.append(
+            f"Populations were followed from {zero}, with free starting populations. Waits for the first arrival in a "
+            "state that bleaching cut short were counted as censored (Kaplan and Meier)."
+        )
+    if "rate_law" in result.children:
+        text.append(_rate_law(settings("rate_law")))
     if "conditions" in steps:
         text.append(_comparison(dataset_at(result, "conditions")))
         text.append(f"For the spread between its molecules, each condition had its own prior {cite('eb')}.")
@@ -96,12 +111,28 @@ def methods(result: xr.DataTree) -> tuple[str, list[str]]:
     return " ".join(text), [_PAPERS[key] for key in cited]
 
 
+def _scheme(settings: dict) -> str:
+    text = (
+        f"Kinetic schemes of up to {settings['most_states']} states on {settings['states']} levels, in which states "
+        "may share a level, were searched and ranked by their evidence."
+    )
+    return text + (f" The scheme “{settings['scheme']}” was fitted as given." if settings["scheme"] else "")
+
+
+def _rate_law(settings: dict) -> str:
+    law = _LAWS[settings["law"]] + (f" at {settings['temperature']:g} K" if settings["law"] == "force" else "")
+    return (
+        f"All conditions were fitted at once, with shared levels and rates that follow {law}. That fit was tested "
+        "against one in which each condition has its own rates."
+    )
+
+
 def _comparison(node: xr.Dataset) -> str:
     """A saved result may come from before the test by permutation, which stores an `outcome`."""
     if "own_level" in node:
         tested = "Distributions of the molecules' mean levels were compared by permuting molecules between conditions"
     elif "outcome" in node:
-        tested = "A rate was taken to differ only if its ratio and a permutation of molecules between conditions agreed"
+        tested = "A change in a rate was claimed only if both a Wald test and a permutation of molecules showed it"
     else:
         tested = "Rates were compared by their ratios"
     return f"{tested}; tests were adjusted by Holm's method."

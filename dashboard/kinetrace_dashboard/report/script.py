@@ -24,7 +24,10 @@ _STEPS: dict[str, Callable[..., Any]] = {
     "factorial": kt.separate_spurious,
     "blur": kt.clean_blur,
     "rates": kt.estimate_rates,
+    "scheme": kt.find_scheme,
+    "time_course": kt.time_course,
     "conditions": kt.compare_conditions,
+    "rate_law": kt.fit_rate_law,
     "subpopulations": kt.find_subpopulations,
     "posterior": kt.sample_posterior,
 }

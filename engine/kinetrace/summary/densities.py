@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
 from kinetrace.analysis.dwells import bin_of, signal_bins
-from kinetrace.analysis.fit_node import stored_conjugate
+from kinetrace.analysis.ensemble_node import stored_conjugate
 from kinetrace.errors import InputError
 from kinetrace.inference.layout import Conjugate
 from kinetrace.inference.steps import bead_rms
