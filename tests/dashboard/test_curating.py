@@ -194,6 +194,18 @@ def test_notes_for_the_record_are_folded_and_no_warning_is():
     assert re.findall('class="note (\\w+)', folded) == ["decide", "record"] and shown.count("note wrong") == 4
 
 
+def test_notes_name_the_controls_of_the_page():
+    def shown(note):
+        return re.sub("<.*?>", "", text.finding("", [note], lambda proposal: True)).removeprefix("Your decision: ")
+
+    assert shown("Set time_unit or frame_time.").startswith("Set “Its times are in” or “Seconds per frame”. See “How")
+    assert shown("It was read as kind='force'. If not, set kind to 'fret'.").startswith(
+        "It was read as “Force or other”. If not, set “It holds” to “FRET”."
+    )
+    note = Note("If so, set molecules_in to 'rows'.", "decide", proposing("Turn", "load", molecules_in="rows"))
+    assert shown(note) == "If so, press “Turn”.Turn"
+
+
 @given(st.text())
 @settings(derandomize=True, max_examples=50)
 def test_text_stays_text_in_a_tag(words):

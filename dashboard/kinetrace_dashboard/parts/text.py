@@ -10,6 +10,7 @@ from kinetrace.notes import Note, as_note
 from kinetrace.words import plural
 from kinetrace_dashboard.colours import state_colour
 from kinetrace_dashboard.parts.live import Live, Markup, fold, joined, press, tag
+from kinetrace_dashboard.parts.wording import on_the_page
 
 _MOST_ROWS = 300
 _MOST_NOTES = 3  # that are unfolded, or the main figure would leave a laptop's screen; any that say "wrong" are
@@ -51,7 +52,8 @@ def finding(text: str, notes: Iterable[str] = (), applies: Callable[[Mapping], b
 def _note(note: Note, applies: Callable[[Mapping], bool]) -> Markup:
     proposal, lead = note.proposal, _WEIGHTS.get(note.weight)
     button = proposal and applies(proposal) and press(proposal["label"], ("apply", dict(proposal)), "small")
-    return tag(f"div.note.{note.weight}", tag("span", lead and tag("b", f"{lead}: "), str(note)), button or None)
+    words = on_the_page(note, proposal["label"] if proposal and button else None)
+    return tag(f"div.note.{note.weight}", tag("span", lead and tag("b", f"{lead}: "), words), button or None)
 
 
 def chip(number: int, colours: Mapping[str, str] | None = None) -> Markup:

@@ -62,9 +62,7 @@ class Rates(Analysis):
     shown, tables_above = 4, ("rates", "lifetimes")
 
     def usable(self, name: str) -> bool:
-        state = self.session.state
-        binding = state.traces is not None and (state.kind == "intensity" or bool(state.traces.attrs.get("binding")))
-        return name != "bleaching_rate" or binding or self.bleaching_rate is not None
+        return name != "bleaching_rate" or self.session.state.kind == "intensity" or self.bleaching_rate is not None
 
     def pull(self) -> None:
         state = self.session.state

@@ -7,13 +7,13 @@ from typing import Any
 from kinetrace.io import FORMATS, ROLES
 from kinetrace_dashboard.parts.live import Live, Markup, check, field, fold, press, select, tag
 from kinetrace_dashboard.parts.typed import typed_number, typed_seconds
+from kinetrace_dashboard.parts.wording import KINDS, LABELS
 from kinetrace_dashboard.stages.load_questions import corrected, first_rows
 from kinetrace_dashboard.workspace.visit import Session
 
 _AUTO, _PAGE = "As detected", 8
 _ROLE_NAMES = {"acceptor_direct": "acceptor, own laser", "ignore": "not used", "used": "0 = leave frame out"}
 _ROLES = {_ROLE_NAMES.get(role, role): role for role in ROLES}
-_KINDS = {"FRET": "fret", "One dye": "intensity", "Force or other": "force", "Tethered bead": "tpm"}
 _LISTED = ["file", "status", "format", "traces", "frames", "frame time (s)"]
 _TYPED: dict[str, Callable[[str], Any]] = {
     "frame_time": typed_seconds,
@@ -178,12 +178,13 @@ class Reading:
         is_corrected = any(value for name, value in settings.items() if name not in ("units", "overrides"))
         is_open = bool(self._roles) and (self._roles != file["columns"] or file["status"] != "read")
         variable = settings.get("variable")
-        options = (
-            {_AUTO: None} | variables | ({} if variable in (None, *variables.values()) else {str(variable): variable})
-        )
+        options: dict[str, Any] = {_AUTO: None, **variables}
+        if variable not in options.values():
+            options[str(variable)] = variable
         return tag(
             "div.line",
-            len(variables) > (file["status"] == "read") and select("Variable", options, variable, ("set", "variable")),
+            len(variables) > (file["status"] == "read")
+            and select(LABELS["variable"], options, variable, ("set", "variable")),
             press(
                 "Swap donor and acceptor",
                 ("set", "swap", not settings.get("swap") or None),
@@ -205,18 +206,20 @@ class Reading:
     def _fields(self) -> Markup:
         settings = self._settings()
 
-        def choose(label: str, name: str, options: dict[str, str]) -> Markup:
-            return select(label, {_AUTO: None} | options, settings.get(name), ("set", name))
+        def choose(name: str, options: dict[str, str]) -> Markup:
+            return select(LABELS[name], {_AUTO: None} | options, settings.get(name), ("set", name))
 
-        def enter(label: str, name: str, tip: str) -> Markup:
-            return field(label, settings.get(name) or "", "units" if name == "units" else ("set", name), tip, size=10)
+        def enter(name: str, tip: str) -> Markup:
+            return field(
+                LABELS[name], settings.get(name) or "", "units" if name == "units" else ("set", name), tip, size=10
+            )
 
         return tag(
             "div.line",
-            choose("It holds", "kind", _KINDS),
-            choose("Format", "format", {name: name for name in FORMATS}),
-            choose("Its times are in", "time_unit", {unit: unit for unit in ("s", "ms", "us", "min")}),
-            enter("Seconds per frame", "frame_time", "Such as 0.05, 50 ms or 1/30."),
-            enter("Frames per trace", "trace_length", "Where traces lie end to end in one column."),
-            enter("Units", "units", "Of a force or an intensity, in all files."),
+            choose("kind", KINDS),
+            choose("format", {name: name for name in FORMATS}),
+            choose("time_unit", {unit: unit for unit in ("s", "ms", "us", "min")}),
+            enter("frame_time", "Such as 0.05, 50 ms or 1/30."),
+            enter("trace_length", "Where traces lie end to end in one column."),
+            enter("units", "Of a force or an intensity, in all files."),
         )

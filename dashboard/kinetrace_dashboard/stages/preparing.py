@@ -19,6 +19,7 @@ from kinetrace_dashboard.parts.live import Live, Markup, fold, press, tag
 from kinetrace_dashboard.parts.naming import Naming
 from kinetrace_dashboard.parts.pace import EVERYTHING
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
+from kinetrace_dashboard.parts.wording import FILES_FOLD
 from kinetrace_dashboard.stages.base import Stage
 from kinetrace_dashboard.stages.load_tables import Reading
 from kinetrace_dashboard.workspace import edits
@@ -140,7 +141,7 @@ class Preparing(Stage):
         self._told: xr.DataTree | None = None
         self._drawn: xr.DataTree | None = None
         self._sidebar.actions = self.actions()
-        files = Fold("How the files were read", self.reading.contents)
+        files = Fold(FILES_FOLD, self.reading.contents)
         return [self.browser.view, card(files.view), card(self.gallery.view)]
 
     def refresh(self) -> None:

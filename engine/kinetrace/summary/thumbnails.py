@@ -85,7 +85,6 @@ def path_figures(result: xr.DataTree, node: str) -> pd.DataFrame:
             "transitions": np.bincount(owner[1:][jumps], minlength=count),
         }
     )
-    for name, title in {"misfit": "misfit", "switches": "chance to switch"}.items():
-        if name in fitted:
-            table[title] = fitted[name].values
+    if "misfit" in fitted:
+        table["misfit"] = fitted["misfit"].values
     return table.where(pd.Series(frames.any(1)), axis=0)
