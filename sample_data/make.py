@@ -8,9 +8,11 @@ import kinetrace as kt
 from kinetrace.exporting import recorded_table
 from kinetrace.samples import FOLDER, catalogue
 
+_WHOLE = ("donor", "acceptor", "acceptor_direct", "intensity", "x", "y")
+
 
 def _text(table: pd.DataFrame) -> str:
-    rounded = table.round({"donor": 0, "acceptor": 0, "x": 0, "y": 0, "force": 3, "time (s)": 5})
+    rounded = table.round(dict.fromkeys(_WHOLE, 0) | {"force": 3, "time (s)": 5})
     return rounded.rename(columns={"force": "force (pN)"}).to_csv(index=False, float_format="%.8g", lineterminator="\n")
 
 
@@ -27,7 +29,8 @@ def main() -> None:
         with zipfile.ZipFile(path, "w") as archive:
             for name, rows in conditions.items():  # a file for each bead, or else a folder for each condition
                 bead = "x" in rows
-                member = zipfile.ZipInfo(f"{name}.csv" if bead else f"{name}/movie.csv")
+                folder = f"{name}/" if len(conditions) > 1 else ""
+                member = zipfile.ZipInfo(f"{name}.csv" if bead else f"{folder}movie.csv")
                 archive.writestr(member, _text(rows.drop(columns="molecule") if bead else rows), zipfile.ZIP_DEFLATED)
 
 

@@ -19,6 +19,6 @@ def catalogue() -> dict[str, dict[str, Any]]:
 
 
 def sample(name: str = "three-states") -> xr.Dataset:
-    """Load a sample: "three-states", "blur", "conditions", "titration", "force" or "beads"."""
+    """Load a sample by its name in `catalogue`, such as "three-states", "movie", "binding", "force" or "beads"."""
     samples = catalogue()
     return load(FOLDER / samples[arguments.one_of(name, "The sample's name", samples)]["file"])

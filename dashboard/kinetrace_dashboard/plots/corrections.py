@@ -30,7 +30,7 @@ def efficiency_and_stoichiometry(traces: xr.Dataset) -> hv.Overlay:
     stoichiometry = np.clip(traces["stoichiometry"].values, -0.1, 1.1)
     classes, keep, names = (traces[name].values for name in ("rejection_class", "keep", "name"))
     groups = [
-        ("kept", keep & (classes == ""), NEUTRAL, "circle"),
+        ("kept", keep & (classes == ""), group_colour(5), "circle"),
         ("rejected otherwise", ~keep & (classes == ""), FAINT, "circle"),
     ]
     for i, name in enumerate(_MARKERS):

@@ -42,6 +42,8 @@ def spill(source: Moments, acceptor: Moments, doubt: NDArray, chosen: NDArray) -
     `doubt` is the standard deviation of each trace's remaining background.
     """
     chosen = chosen & (source.count >= 5) & (acceptor.count >= 5) & (source.mean > 5 * source.error)
+    sure = chosen & (doubt < 0.02 * source.mean)
+    chosen = sure if sure.sum() >= 10 else chosen  # borrowed backgrounds share one error
     light = source.mean[chosen]
     found = _pooled(acceptor.mean[chosen] / light, np.hypot(acceptor.error, doubt)[chosen] / light)
     return found if np.ptp(found.interval) < 0.1 else Estimate()  # no wider than the range of usual values

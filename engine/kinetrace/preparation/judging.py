@@ -46,6 +46,11 @@ def judge(
     bounds = edges[:-1] + np.array([lives.lit[0], bleached, lives.lit[1]])
     checked = np.array([spot.acceptor_on is not None for spot in spots])
 
+    def inheriting(found: Estimate) -> Estimate:
+        """With the errors of the leakage and direct excitation that were taken off first."""
+        errors = [estimates[name].error for name in spills if estimates[name].known]
+        return replace(found, error=float(np.linalg.norm([found.error, *errors])))
+
     def gamma_of(chosen: NDArray) -> Estimate:
         """From the acceptor's bleaching or from the second laser, whichever is surer."""
         found = [factors.gamma_from_bleaching(clean, lives.pair, lives.lone_donor, bounds[:, chosen & (bleached > 0)])]
@@ -55,8 +60,7 @@ def judge(
                 factors.gamma_from_stoichiometry(replace(clean, direct=filled(clean.direct, raw)), used, edges)
             )
         best = min(found, key=lambda own: np.nan_to_num(np.ptp(own.interval), nan=np.inf))
-        inherited = [own.error for name, own in estimates.items() if name in spills and own.known]
-        return replace(best, error=float(np.linalg.norm([best.error, *inherited])))
+        return inheriting(best)
 
     if not left.binding:
         gamma = gamma_of(trusted)
@@ -69,7 +73,7 @@ def judge(
         used = lives.pair & np.repeat(trusted & (reason == "") & checked, np.diff(edges))
         donor, acceptor, direct = (stairs.moments(own, used) for own in (clean.donor, clean.acceptor, clean.direct))
         gamma = gamma if typed["gamma"] == 1 else Estimate(typed["gamma"], 0.0)
-        estimates["beta"] = factors.beta_of(donor, acceptor, direct, gamma)
+        estimates["beta"] = inheriting(factors.beta_of(donor, acceptor, direct, gamma))
     for spot, own in zip(spots, reason, strict=True):
         spot.reason = own
     return left, estimates
