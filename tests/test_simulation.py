@@ -24,7 +24,7 @@ def test_exposure_puts_frames_between_the_levels():
 @pytest.mark.parametrize("name", catalogue())
 def test_each_sample_is_what_its_truth_gives(name):
     sample, truth = kt.sample(name), kt.simulate(**catalogue()[name]["simulate"])
-    channel = {"fret": "donor", "force": "signal", "tpm": "x"}[truth.attrs["kind"]]
+    channel = {"fret": "donor", "force": "signal", "intensity": "signal", "tpm": "x"}[truth.attrs["kind"]]
     assert sample.attrs["kind"] == truth.attrs["kind"]
     np.testing.assert_allclose(np.sort(sample[channel]), np.sort(truth[channel]), atol=0.5)
     np.testing.assert_allclose(np.sort(sample["trace_frame_time"]), np.sort(truth["trace_frame_time"]), rtol=1e-4)

@@ -14,7 +14,7 @@ FOLDER = _HERE / "sample_data" if (_HERE / "sample_data").is_dir() else _HERE.pa
 
 
 def catalogue() -> dict[str, dict[str, Any]]:
-    """For each sample: its `title`, `about`, `file`, and its truth as the arguments to `simulate`."""
+    """For each sample: its `title`, `about`, `file`, its truth as arguments to `simulate`, and any to `prepare`."""
     return dict(json.loads((FOLDER / "truth.json").read_text("utf-8")))
 
 

@@ -23,7 +23,8 @@ def _factor(runs, name, truth):
     value, low, high = (
         np.array([run.attrs[f"estimated_{name}{end}"] for run in runs]) for end in ("", "_low", "_high")
     )
-    return f"{name} off by {np.abs(value - truth).max():.3f} at most, covered {np.mean((low <= truth) & (truth <= high)):.0%}"
+    covered = np.mean((low <= truth) & (truth <= high))
+    return f"{name} off by {np.abs(value - truth).max():.3f} at most, covered {covered:.0%}"
 
 
 def uncurated_movies(shared):

@@ -78,7 +78,9 @@ def _identities(traces: xr.Dataset) -> list[list[tuple]]:
 
 
 def read_sample(state: State, job: Job, name: str) -> State:
-    return read(state, job, [str(FOLDER / catalogue()[name]["file"])], {}, name)
+    about = catalogue()[name]
+    state = read(state, job, [str(FOLDER / about["file"])], {}, name)
+    return prepared(state, job, about["prepare"]) if "prepare" in about else state
 
 
 def read_more(state: State, job: Job, paths: Sequence[str]) -> State:

@@ -77,7 +77,9 @@ def idealization(own: xr.Dataset | None, index: int, span: slice) -> tuple[NDArr
         return np.zeros(span.stop - span.start, np.int8), np.full(span.stop - span.start, np.nan)
     stored = own.variables
     path = stored["path"].values[span]
-    if "posterior_m" not in stored:
+    if "molecule_level" in stored:
+        levels = stored["molecule_level"].values[index]
+    elif "posterior_m" not in stored:
         levels = stored["level" if "level" in stored else "rms"].values[index]
     else:
         levels = stored["posterior_m"].values[index]
