@@ -132,11 +132,19 @@ def models(data: Data, most: int, seed: int) -> tuple[dict[int, Fitted], NDArray
     few, among = sample.sample(_RACE_STEPS, rng)
     values = _smoothed(sample.steps)
     found, best = {1: sample.fitted(_one_level(sample, values), 10)}, 1
+    # A condition that seldom leaves one level would pass for static molecules. So among conditions those join only
+    # after the race, and only where the conditions have several molecules each.
+    static = 0.2 * (len(data.steps) >= (3 * data.groups if data.groups > 1 else 2))
     for size in range(2, most + 1):
         data.runner.report((size - 2) / most, f"Looking for {size} levels")
-        starts = [start.of(among) for start in _starts(sample, found[size - 1], values)]
+        starts = [
+            replace(start.of(among), static=static * (data.groups == 1))
+            for start in _starts(sample, found[size - 1], values)
+        ]
         winner = max(in_threads(partial(few.fitted, passes=5, held=frozenset({"exposure"})), starts), key=evidence)
-        fitted = sample.fitted(sample.carried(winner.model, among), 10, caution=0.3)
+        fitted = sample.fitted(
+            replace(sample.carried(winner.model, among), static=winner.model.static or static), 10, caution=0.3
+        )
         if standing(fitted).sound and not fitted.converged:
             fitted = sample.fitted(fitted.model, 14, caution=0.03)
         found[size] = fitted
@@ -225,7 +233,6 @@ def _with_copy(model: Recording, k: int, fresh: Recording) -> Recording:
     return replace(
         copy,
         rates=rates,
-        static=float(np.clip(model.static, 0.05, 0.8)) * (fresh.static > 0),
         exposure=fresh.exposure,
         wander=np.maximum(copy.wander, 0.2 * copy.noise),
         tails=float(np.clip(model.tails, 0.01, 0.2)),
