@@ -28,6 +28,8 @@ def tutorial(page):
     page.press("Uncurated movie")
     page.sees("Show the fit with")
     page.tab("Load")
+    page.enter("Trace number", 5)
+    page.sees("Trace 5:")
     page.plot("trace")
     take(page, "pictures/load.png")
 

@@ -148,6 +148,8 @@ class TraceBrowser:
         self.curation.follow(result)
         self.listing.follow(result, node, among)
         listed, size = self.listing.indices, _PAGE_SIZES[self.mode]
+        if self.index < 0 and self.session.trace == 0:  # junk would be a poor first sight
+            self.session.trace = int(self.curation.traces["keep"].values.argmax())
         if len(listed):
             nearest = np.abs(listed - self.session.trace).argmin()
             if self._place < 0:

@@ -38,10 +38,8 @@ def proposals(state: State) -> dict[str, str]:
 
 def _blur_seen(state: State) -> str | None:
     fits = () if state.result is None or not state.has("fit") else state.result.children["fit"].children.values()
-    near = (
-        fit.variables["verdict"].values for fit in fits if 0 <= fit.sizes["state"] - (state.chosen_states or 0) <= 1
-    )
-    return "A brief middle state may be only camera blur" if any("blur" in own for own in near) else None
+    chosen = (fit.variables["verdict"].values for fit in fits if fit.sizes["state"] == state.chosen_states)
+    return "A brief middle state may be only camera blur" if any("blur" in own for own in chosen) else None
 
 
 class Tab(NamedTuple):
