@@ -9,6 +9,7 @@ import kinetrace as kt
 from kinetrace.camera import recorded
 from kinetrace.notes import notes_in
 from kinetrace.preparation import corrected_intensities, prepare, visits
+from kinetrace_dashboard.plots.corrections import preparation_plots
 
 FRAMES = 400
 FLAWS = {"background": (120, 90), "background_spread": 20, "leakage": 0.08, "gamma": 0.75, "junk": 0.4}
@@ -168,3 +169,21 @@ def test_dyes_that_dim_for_good_show_no_background(lengths):
     values[:3, 200:] = np.random.default_rng(0).normal(0.25 * values[:3].sum(-1).mean(1)[:, None, None], 8, (3, 200, 2))
     traces = prepare(kt.from_arrays([own[:length] for own, length in zip(values, lengths, strict=True)]))
     assert not traces.donor_background.any() and not traces.acceptor_background.any()
+
+
+def test_blinks_are_masked_beside_a_low_state():
+    raw = movie({"leakage": 0.07}, levels=(0.15, 0.7), n_traces=100)
+    values, chosen = np.c_[raw.donor, raw.acceptor].reshape(-1, FRAMES, 2), raw.true_bleach.values > 80
+    values[chosen, 40:46] = np.random.default_rng(0).normal([200, 14], [16, 9], (chosen.sum(), 6, 2))
+    traces = prepare(kt.from_arrays(values))
+    assert (traces.masked.values.reshape(-1, FRAMES)[chosen, 40:46] == 2).mean() > 0.7
+    low = (raw.true_state.values == 1) & np.tile(np.arange(FRAMES) > 50, 100)
+    assert traces.used.values[low].mean() > 0.9
+
+
+def test_the_plots_mark_each_class():
+    traces = prepare(movie(TWO_LASERS | {"junk": 0.4}, n_traces=80))
+    points = {own.label: len(own) for own in preparation_plots(traces)["stoichiometry"] if own.label}
+    for name in ("two molecules", "no acceptor", "no donor"):
+        assert points[name] == np.sum(traces.rejection_class.values == name)
+    assert preparation_plots(prepared()) == {}

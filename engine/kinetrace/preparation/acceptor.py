@@ -107,6 +107,10 @@ def find_bleaching(
     # Visits to the donor-only level are blinks only if they are rare and are not the tail of a state next to it.
     blinking = seen and neighbours < max(share, 0.02) and counts.live[at_level].sum() < 0.25 * counts.dead.sum()
     watched = (level + 0.085 > LEVELS) * float(blinking)
+    if doubts is not None and seen and not blinking and share < 0.05:
+        # Beside a state, only the level itself is watched. Masking a little of that state's tail costs a few frames,
+        # while blinks that are kept become a state of their own.
+        blinking, watched = True, (level + 0.05 > LEVELS) * 1.0
     # Leakage differs over the field of view, and the learned levels stop short of the highest, where molecules live.
     ceiling = level + 4 * np.sqrt(np.average((LEVELS - level) ** 2, weights=model.bleached))
     varies = doubts is not None and seen and counts.live[ceiling > LEVELS].sum() < 0.25 * counts.dead.sum()

@@ -11,7 +11,8 @@ STEPPED = "two molecules: the light falls in two steps"
 BRIGHT = "two molecules: twice as bright as one"
 
 _REMAINS = 0.72  # the most that the second of two donors gives of their light, in 99 pairs of 100 that vary by 25 %
-_RISK = 0.3  # a pair that is kept adds false states, while a molecule that is lost only widens the intervals
+_AT_ONCE = 0.05  # the share of donors that bleach within 10 frames of each other, if they last 200
+_RISK = 0.15  # a pair that is kept adds false states, while a molecule that is lost only widens the intervals
 
 
 def two_molecules(
@@ -51,31 +52,44 @@ def two_molecules(
     for values in (channels.donor, channels.acceptor):  # in a change of state, one channel gains what the other loses
         gain = moments(values, lit, began, began + 4).mean - moments(values, lit, ended - 4, ended).mean
         falls[rows[gain > 0.4 * fall[rows]]] = False
-    # The light may also fall with the acceptor, if this molecule's gamma is unlike the rest. The donor then does not.
-    earlier = np.maximum(ended - 20, stairs.first[rows - 1]), ended
-    later = began, np.minimum(began + 20, stairs.last[rows])
-    loss = moments(channels.donor, lit, *earlier).mean - moments(channels.donor, lit, *later).mean
-    falls[rows[(np.abs(began - bleached[trace[rows]]) <= 5) & ~(loss > 0.15 * fall[rows])]] = False
+    with_acceptor = np.abs(began - bleached[trace[rows]]) <= 5
+    falls[rows[with_acceptor & _is_usual_handover(channels, lit, stairs.edges, bleached)[trace[rows]]]] = False
     stepped = stairs.sum(falls) > 0
     reasons[stepped] = STEPPED
 
     brightness = np.log(stairs.sum(level * count) / stairs.sum(count) / single)
-    reasons[_unbleached_pairs(brightness, stepped, survives)] = BRIGHT
+    reasons[_unstepped_pairs(brightness, stepped, survives)] = BRIGHT
     return reasons
 
 
-def _unbleached_pairs(brightness: NDArray, stepped: NDArray, survives: NDArray) -> NDArray[np.bool_]:
-    """Pairs in which neither donor bleaches. Those in which one did say how many to expect."""
+def _is_usual_handover(channels: Channels, lit: NDArray, edges: NDArray, bleached: NDArray) -> NDArray[np.bool_]:
+    """Whether the donor gains about as much of the bleaching acceptor's light as it does in the other spots.
+
+    Gamma differs between molecules, so one molecule's light may fall there. It does not go missing altogether.
+    """
+    earlier = np.maximum(bleached - 20, edges[:-1]), bleached
+    later = np.maximum(bleached, edges[:-1]), np.minimum(bleached + 20, edges[1:])
+    donor, acceptor = (
+        moments(own, lit, *later).mean - moments(own, lit, *earlier).mean for own in (channels.donor, channels.acceptor)
+    )
+    share = donor / -acceptor
+    seen = share[np.isfinite(share)]
+    return ~(share < (np.median(seen) - 3.5 * robust_spread(seen - np.median(seen)) if len(seen) >= 10 else 0.0))
+
+
+def _unstepped_pairs(brightness: NDArray, stepped: NDArray, survives: NDArray) -> NDArray[np.bool_]:
+    """Pairs in which neither donor bleaches, or both do at once. Those that showed a step say how many to expect."""
     others = np.isfinite(brightness) & ~stepped
-    proven, unproven = others & ~survives, others & survives
-    if proven.sum() < 10 or not stepped.any() or not unproven.any():
+    ended, lasting = others & ~survives, others & survives
+    if ended.sum() < 10 or not stepped.any():
         return np.zeros(len(stepped), bool)
-    both_last = (unproven.sum() / others.sum()) ** 2
-    share = min(stepped.sum() * both_last / (1 - both_last) / unproven.sum(), 0.5)
-    centre = np.median(brightness[proven])
-    spread = max(robust_spread(np.r_[brightness[proven], brightness[unproven & (brightness < centre)]] - centre), 0.1)
+    both_last = (lasting.sum() / others.sum()) ** 2
+    expected = stepped.sum() * np.where(survives, both_last / (1 - both_last), _AT_ONCE)
+    share = np.clip(expected / np.where(survives, max(lasting.sum(), 1), ended.sum()), 1e-9, 0.5)
+    centre = np.median(brightness[ended])
+    spread = max(robust_spread(np.r_[brightness[ended], brightness[lasting & (brightness < centre)]] - centre), 0.1)
     odds = np.log(share / (1 - share)) + np.log(2) * (brightness - centre - np.log(2) / 2) / spread**2
-    return unproven & (odds > np.log(_RISK / (1 - _RISK)))
+    return others & (odds > np.log(_RISK / (1 - _RISK)))
 
 
 def _sum_before(values: NDArray, trace: NDArray) -> NDArray:
