@@ -67,7 +67,7 @@ class Candidate:
         alike = self.scheme.shape[0] == other.scheme.shape[0] and self.free_rates == other.free_rates
         if not alike or abs(self.likelihood - other.likelihood) > 0.5:
             return False
-        return bool(np.allclose(*(relaxation_times(own.model.rates[0]) for own in (self, other)), rtol=0.1))
+        return bool(np.allclose(relaxation_times(self.model.rates[0]), relaxation_times(other.model.rates[0]), 0.1))
 
 
 def relaxation_times(rates: NDArray) -> NDArray:
@@ -107,7 +107,7 @@ class Search:
 
     def best_of(self, starts: Sequence[tuple[Scheme, Recording]], finalists: int) -> list[Candidate]:
         """The starts race, and the best few of different shapes are finished."""
-        raced = in_threads(lambda start: self.fitted(*start, True, _RACE_PASSES), starts)
+        raced = in_threads(lambda start: self.fitted(start[0], start[1], True, _RACE_PASSES), starts)
         ranked = {own.scheme.shape: own for own in sorted(raced, key=_merit)}
         return sorted(
             in_threads(self.finished, sorted(ranked.values(), key=_merit)[-finalists:]), key=_merit, reverse=True
