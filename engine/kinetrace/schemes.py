@@ -91,7 +91,8 @@ def parsed(text: str, levels: int) -> Scheme:
         if len(sides) > 1 and (len(numbers) > 1 or any(len(own) != 1 for own in steps)):
             raise InputError(f'In the scheme, {statement!r} should be like "1->2 = 0.5" or "1->2 = 2->3".')
         links.update(*steps)
-        rules += [([own[0] for own in steps], numbers)] * (len(sides) > 1)
+        if len(sides) > 1:
+            rules.append(([own[0] for own in steps], numbers))
     labels = tuple(sorted(states, key=lambda label: (int(label.rstrip("abcdefghijklmnopqrstuvwxyz")), label)))
     level_of = np.array([int(re.sub(r"\D", "", label)) - 1 for label in labels], int)
     if set(level_of) != set(range(levels)):

@@ -6,12 +6,12 @@ import sys
 import time
 
 from kinetrace.running import thread_count
-from tests.benchmarks import accuracy, drawing, files, page, reading, scale, speed
+from tests.benchmarks import accuracy, drawing, files, page, preparing, reading, recordings, scale, speed
 from tests.benchmarks.measuring import SHARED, processor
 
 BENCHMARKS = {
     name: function
-    for module in (speed, scale, files, page, drawing, accuracy, reading)
+    for module in (speed, scale, files, page, drawing, accuracy, recordings, preparing, reading)
     for name, function in vars(module).items()
     if inspect.isfunction(function) and function.__module__ == module.__name__ and not name.startswith("_")
 }

@@ -21,6 +21,7 @@ from kinetrace.words import figure, listed, plural
 # An instrument's unevenness moves one conformation's efficiency by up to about 0.08 (SD) between molecules.
 _WIDEST_STATE = 0.1
 _CLOSE_CALL = 0.15  # of APART, to either side: about how far that measure varies between like data sets
+_PER_JUMP = 0.02  # nats; blur alone gave up to 0.003 in simulations, and a real intermediate gives tenths
 _STRONG = 5.0  # nats; odds of 150 to 1
 
 
@@ -39,7 +40,8 @@ def count_states(steps: Steps, traces: xr.Dataset, counts: Sequence[int], seed: 
     data = data_of(traces, steps, runner.part(0, 0.7))
     tried, rows = models(data, max(counts), seed)
     score = {size: evidence(fitted) - evidence(tried[1]) for size, fitted in tried.items()}
-    sound = [size for size in tried if standing(tried[size]).sound]
+    verdicts = {size: _verdicts(tried[size], score[size] - score.get(size - 1, -np.inf)) for size in tried}
+    sound = [size for size in tried if set(verdicts[size]) == {"ok"}]
     true = max(sound, key=score.__getitem__)
     continuum = steps.kind == "fret" and _is_continuum(tried[true], steps)
     true = 1 if continuum else true
@@ -49,8 +51,8 @@ def count_states(steps: Steps, traces: xr.Dataset, counts: Sequence[int], seed: 
     found = dict[int, Found]()
     for size in counts:
         runner.report(0.7 + 0.3 * len(found) / len(counts), "Placing the levels in every molecule")
-        if size in tried and (size <= true or _worth_showing(tried[size], score[size] - score[true])):
-            start, verdict, whole = data.carried(tried[size].model, rows), standing(tried[size]).verdict, tried[size]
+        if size in tried and (size <= true or _worth_showing(tried[size], verdicts[size], score[size] - score[true])):
+            start, verdict, whole = data.carried(tried[size].model, rows), verdicts[size], tried[size]
             if size == best:
                 whole = data.settled(start, held=frozenset() if size in sound else frozenset({"level"}))
             elif whole.climb.likelihood is not data.likelihood:
@@ -62,14 +64,21 @@ def count_states(steps: Steps, traces: xr.Dataset, counts: Sequence[int], seed: 
     return replace(count, reason=_reason(count, true, tried, steps), notes=_notes(count, true, tried, steps))
 
 
+def _verdicts(fitted: Fitted, gain: float) -> NDArray:
+    """The model describes a blurred frame only roughly, so a brief middle level gains a little from every jump."""
+    own, level = standing(fitted), fitted.model.level
+    brief = (own.dwell < 2) & (level > level.min()) & (level < level.max()) & (own.verdict == "ok")
+    weak = gain < _PER_JUMP * np.count_nonzero(np.diff(fitted.scores.path))
+    return np.where(brief & weak, "blur", own.verdict).astype(object)
+
+
 def _nearest(counts: Sequence[int], true: int) -> int:
     return min(counts, key=lambda size: (abs(size - true), -size))
 
 
-def _worth_showing(fitted: Fitted, gain: float) -> bool:
+def _worth_showing(fitted: Fitted, verdict: NDArray, gain: float) -> bool:
     """Whether a model with too many levels at least has different ones, which a user may choose to believe in."""
-    own = standing(fitted)
-    return gain > 0 and set(own.verdict) <= {"ok", "duplicate", "rare"} and own.apart.min() > APART / 2
+    return gain > 0 and set(verdict) <= {"ok", "duplicate", "rare"} and standing(fitted).apart.min() > APART / 2
 
 
 def _is_continuum(fitted: Fitted, steps: Steps) -> bool:
@@ -100,7 +109,8 @@ def _reason(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> 
         return f"{text} No larger number was tried, so there may be more."
     if count.evidence[true + 1] <= count.evidence[true]:
         return f"{text} The count is clear: one more explains nothing further."
-    fault = next(verdict for verdict in standing(tried[true + 1]).verdict if verdict != "ok")
+    gain = count.evidence[true + 1] - count.evidence[true]
+    fault = next((verdict for verdict in _verdicts(tried[true + 1], gain) if verdict != "ok"), "duplicate")
     would = "only cut one of them in two" if fault == "duplicate" else f"be {MEANING[fault]}"
     return f"{text} The count is clear: one more would {would}."
 
@@ -126,7 +136,11 @@ def _doubts(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> 
         doubts.append(f"the levels at {closest(tried[true])} are barely apart, and may be one. {settle}")
     if true + 1 in tried and count.evidence[true + 1] > count.evidence[true] + _STRONG:
         larger = standing(tried[true + 1])
-        if set(larger.verdict) == {"ok", "duplicate"} and larger.apart.min() > (1 - _CLOSE_CALL) * APART:
+        # With one state there is no neighbour to lend shape to, so any gain from a second level is in earnest.
+        if (
+            set(larger.verdict) == {"ok", "duplicate"}
+            and larger.apart.min() > (1 - _CLOSE_CALL if true > 1 else 0.5) * APART
+        ):
             doubts.append(f"one of them may be two, at {closest(tried[true + 1])}, which overlap. {settle}")
     return doubts
 

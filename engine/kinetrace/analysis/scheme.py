@@ -163,7 +163,8 @@ def _estimates(
     def sampled(candidate: Candidate) -> tuple[NDArray, NDArray]:
         free, errors = candidate.fitted.climb.free, covariance(candidate.fitted, SIGNAL_DOUBT)
         at = free.at["rates"]
-        return free.rates.roots(drawn(candidate.fitted.point.z[at], errors[at, at]))[:, 0] ** 2 / free.unit, errors
+        roots = free.rates.roots(drawn(candidate.fitted.point.z[at], errors[at, at]))
+        return roots[:, 0, : len(order), : len(order)] ** 2 / free.unit, errors
 
     (draws, errors), *others = in_threads(sampled, [shown, *rivals])
     times = np.array([banded(relaxation_times(own)) for own in (draws, *(own for own, _ in others))])
@@ -246,7 +247,11 @@ def _dwell_histograms(
     counts, predicted = counted(data), np.full((len(ranked), levels, len(widths)), np.nan)
     places = [place for place, own in enumerate(ranked) if own in chosen]
     simulated = dict(
-        zip(places, in_threads(lambda place: predicted_samples(steps, ranked[place].model, seed), places), strict=True)
+        zip(
+            places,
+            in_threads(lambda place: predicted_samples(steps, ranked[place].fitted.model, seed), places),
+            strict=True,
+        )
     )
     for place, samples in simulated.items():
         own = counted(samples)
@@ -314,6 +319,17 @@ def _notes(
             "noise that the model misses, so no such scheme is recommended. Shorter frames would tell."
         )
         notes.append(Note(text, "decide" if shown.too_brief else "record"))
+    for kind, own in enumerate(search.excursions):
+        whole, size = shown.fitted.model, len(shown.scheme.labels)
+        away = size + sum(int((shown.scheme.level_of == other.home).sum()) for other in search.excursions[:kind])
+        frames = 1 / (whole.rates[0, away].sum() * search.step_time) * search.likelihood.steps.stride
+        text = (
+            f"From level {own.home + 1}, molecules make excursions of about {figure(frames, 2)} frames towards level "
+            f"{own.away + 1}, at {figure(whole.rates[0, :, away].sum(), 2)} {variables['rate'].attrs['units']}."
+        )
+        notes.append(
+            Note(f"{text} They may be noise, so they are fitted beside the scheme and are no part of it.", "record")
+        )
     if static[0]:
         notes.append(Note(f"{percent(*static)} of the molecules never switch, and stand outside the scheme.", "record"))
     if flux_p < 0.01:

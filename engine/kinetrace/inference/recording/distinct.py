@@ -24,6 +24,7 @@ class Standing:
     verdict: NDArray  # (L,): "ok", "duplicate", "blur", "outlier" or "rare"
     apart: NDArray  # (L,): how many breadths each lies from the nearest level that is ok and more occupied
     seen_in: NDArray  # (L,), a share of the molecules
+    dwell: NDArray  # (L,), in steps
 
     @property
     def sound(self) -> bool:
@@ -36,7 +37,9 @@ def standing(fitted: Fitted) -> Standing:
     lifetimes = 1 / (model.rates.sum(2) * fitted.climb.free.unit + 1e-9)
     dwell = np.average(lifetimes, 0, spent) / (1 - model.static + 1e-9)
     occupancy, visits = time.sum(0) / max(time.sum(), 1e-9), time > 1
-    seen_in, inner = visits.mean(0), (model.level > model.level.min()) & (model.level < model.level.max())
+    # Small chances add up in any long trace, so molecules are also counted by how evenly they share a level's time.
+    seen_in = np.minimum(visits.mean(0), 2 * time.sum(0) ** 2 / ((time**2).sum(0) + 1e-300) / len(time))
+    inner = (model.level > model.level.min()) & (model.level < model.level.max())
     verdict = np.full(model.levels, "ok", object)
     verdict[(dwell < _BRIEFEST) & (occupancy < _MINOR) & inner] = "blur"
     verdict[(dwell < 2 * _BRIEFEST) & (occupancy < SCARCE) & ~inner] = "outlier"
@@ -55,4 +58,4 @@ def standing(fitted: Fitted) -> Standing:
         if verdict[k] == "ok" and apart[k] < APART:
             verdict[k] = "duplicate"
         kept += [k] * (verdict[k] == "ok")
-    return Standing(verdict, apart, seen_in)
+    return Standing(verdict, apart, seen_in, dwell)

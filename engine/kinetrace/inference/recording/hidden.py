@@ -2,11 +2,15 @@
 
 Levels, noise and wander stay as the fit found them, so a further state can only explain dwell times. Schemes grow by
 one state with one link at a time, which reaches every tree; the best of each size then tries gaining and losing links.
+
+Real traces also make excursions of a frame or two, often only part of the way, which noise may explain as well as
+kinetics. Where the data has them they are fitted beside every scheme, so that no state of the scheme is spent on them.
 """
 
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +21,7 @@ from kinetrace.inference.recording.kinetics import woken
 from kinetrace.inference.recording.levels import CLEARLY
 from kinetrace.inference.recording.likelihood import Likelihood
 from kinetrace.inference.recording.model import Recording
-from kinetrace.inference.recording.tied import rates_of
+from kinetrace.inference.recording.tied import WithExcursions, rates_of
 from kinetrace.markov import generator
 from kinetrace.running import Runner, in_threads
 from kinetrace.schemes import Scheme
@@ -36,11 +40,15 @@ class Candidate:
 
     @property
     def model(self) -> Recording:
-        return self.fitted.model
+        """Without the excursions."""
+        whole, size = self.fitted.model, len(self.scheme.labels)
+        start = whole.start[:size] / whole.start[:size].sum()
+        return replace(whole, rates=whole.rates[:, :size, :size], level_of=whole.level_of[:size], start=start)
 
     @property
     def free_rates(self) -> int:
-        return self.fitted.climb.free.at["rates"].stop
+        rates = self.fitted.climb.free.rates
+        return len((rates.scheme if isinstance(rates, WithExcursions) else rates).numbers(self.model.rates))
 
     @property
     def likelihood(self) -> float:
@@ -83,6 +91,13 @@ def with_states(model: Recording, level_of: NDArray, rates: NDArray) -> Recordin
     return replace(model, level_of=level_of, rates=rates[None], start=start)
 
 
+class Excursion(NamedTuple):
+    home: int  # levels
+    away: int
+    rate: float
+    back: float
+
+
 @dataclass
 class Search:
     likelihood: Likelihood
@@ -90,6 +105,7 @@ class Search:
     jumps: float  # between levels, in all
     runner: Runner
     tried: list[Candidate] = field(default_factory=list)
+    excursions: list[Excursion] = field(default_factory=list)
 
     @property
     def step_time(self) -> float:
@@ -97,7 +113,16 @@ class Search:
 
     def fitted(self, scheme: Scheme, start: Recording, static: bool, passes: int = 60) -> Candidate:
         start = woken(start, self.step_time, static and len(start.offset) > 1)
-        climb = Climb(self.likelihood, start, rates_of(scheme, self.step_time), KINETICS, self.runner)
+        rates, size = rates_of(scheme, self.step_time), len(scheme.labels)
+        if self.excursions:
+            kinds, homes = np.nonzero([scheme.level_of == own.home for own in self.excursions])
+            _, away, out, back = np.array(self.excursions)[kinds].T
+            padded, extra = np.pad(start.rates[0], (0, len(homes))), size + np.arange(len(homes))
+            padded[homes, extra], padded[extra, homes] = out, back
+            level_of, first = np.append(start.level_of, away.astype(int)), np.append(start.start, 0.01 + 0 * away)
+            start = replace(start, rates=padded[None], level_of=level_of, start=first / first.sum())
+            rates = WithExcursions(rates, homes, kinds, 1 / BRIEFEST_HIDDEN)
+        climb = Climb(self.likelihood, start, rates, KINETICS, self.runner)
         return Candidate(scheme, climb.run(passes, 5e-3, caution=0.05), 0.5 * np.log(max(self.jumps, 50)))
 
     def finished(self, raced: Candidate) -> Candidate:
@@ -109,9 +134,8 @@ class Search:
         """The starts race, and the best few of different shapes are finished."""
         raced = in_threads(lambda start: self.fitted(start[0], start[1], True, _RACE_PASSES), starts)
         ranked = {own.scheme.shape: own for own in sorted(raced, key=_merit)}
-        return sorted(
-            in_threads(self.finished, sorted(ranked.values(), key=_merit)[-finalists:]), key=_merit, reverse=True
-        )
+        chosen = {*sorted(ranked.values(), key=_merit)[-finalists:], *sorted(raced, key=lambda own: own.evidence)[-1:]}
+        return sorted(in_threads(self.finished, [own for own in raced if own in chosen]), key=_merit, reverse=True)
 
     def explored(self, starts: Sequence[tuple[Scheme, Recording]], finalists: int) -> list[Candidate]:
         """The same, for shapes that are new, and kept in `tried`."""
@@ -133,12 +157,26 @@ class Search:
         for size in range(levels + 1, most_states + 1):
             self.runner.report(0.8 * (size - levels - 1) / (most_states - levels), f"Trying schemes of {size} states")
             found = self.explored([start for parent in parents for start in _grown(parent)], _FINALISTS)
-            if found[0].too_brief or not found[0].beats(best):
+            brief = max(found, key=lambda own: own.evidence)
+            if brief.too_brief and brief.beats(parents[0]) and (kind := self._new_excursion(brief)):
+                self.excursions, self.tried = [*self.excursions, kind], []
+                return self.recommended(most_states)
+            if _merit(found[0]) <= (True, parents[0].evidence):
                 break
-            best = self.relinked(found[0])
-            parents = [best, *(own for own in found if own is not best and not own.equivalent(best))][:_PARENTS]
+            top = self.relinked(found[0])
+            parents = [top, *(own for own in found if own is not top and not own.equivalent(top))][:_PARENTS]
+            best = top if top.beats(best) else best
         # Of equivalent schemes, the usual reading is the one in which states of one level exchange with each other.
         return min((own for own in self.tried if own is best or own.equivalent(best)), key=_crossings)
+
+    def _new_excursion(self, candidate: Candidate) -> Excursion | None:
+        """What its briefest state stands for, unless that kind is known."""
+        rates, level_of = candidate.model.rates[0], candidate.scheme.level_of
+        k = int(np.argmax(rates.sum(1) * (np.bincount(level_of)[level_of] > 1)))
+        home = int(np.argmax(np.bincount(level_of, rates[k] + 1e-12) * (np.arange(self.base.levels) != level_of[k])))
+        if any((own.home, own.away) == (home, level_of[k]) for own in self.excursions):
+            return None
+        return Excursion(home, int(level_of[k]), 0.5 * rates[level_of == home, k].max(), 1.5 * rates[k].sum())
 
     def kinds_of_molecule(self, count: int) -> Candidate:
         """The rival account: copies of the plain scheme with no link between them."""

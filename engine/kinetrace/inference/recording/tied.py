@@ -69,6 +69,44 @@ def rates_of(scheme: Scheme, step_time: float) -> RateMap:
 
 
 @dataclass(frozen=True)
+class WithExcursions:
+    """A scheme's K states, and after them one more for each of its `homes`, which is entered from that state alone and
+    soon left for it again. Excursions of one kind share their two rates, which are the last free numbers."""
+
+    scheme: RateMap
+    homes: NDArray  # (E,)
+    kinds: NDArray  # (E,), from 0
+    slowest: float  # return, per step; the quickest is four times that, as a briefer excursion hardly shows
+
+    @property
+    def allowed(self) -> NDArray:
+        allowed, away = np.pad(self.scheme.allowed, (0, len(self.homes))), self._away
+        allowed[self.homes, away] = allowed[away, self.homes] = True
+        return allowed
+
+    @property
+    def _away(self) -> NDArray:
+        return len(self.scheme.allowed) + np.arange(len(self.homes))
+
+    def numbers(self, rates: NDArray) -> NDArray:
+        size, first = len(self.scheme.allowed), np.unique(self.kinds, return_index=True)[1]
+        out, back = rates[0, self.homes, self._away][first], rates[0, self._away, self.homes][first]
+        own = np.array([np.sqrt(out), np.arcsin(np.sqrt(np.clip((back / self.slowest - 1) / 3, 0.05, 0.95)))])
+        return np.concatenate([self.scheme.numbers(rates[:, :size, :size]), own.ravel()])
+
+    def roots(self, x: NDArray) -> NDArray:
+        inner, out, back = np.split(x, [-2 * (count := self.kinds.max() + 1), -count], axis=-1)
+        roots = np.pad(self.scheme.roots(inner), [(0, 0)] * x.ndim + [(0, len(self.homes))] * 2)
+        roots[..., 0, self.homes, self._away] = out[..., self.kinds]
+        roots[..., 0, self._away, self.homes] = np.sqrt(self.slowest * (1 + 3 * np.sin(back[..., self.kinds]) ** 2))
+        return roots
+
+    def stiffness(self, count: int) -> NDArray:
+        own = 2 * (self.kinds.max() + 1)
+        return np.append(self.scheme.stiffness(count - own), np.full(own, 1 / FASTEST))
+
+
+@dataclass(frozen=True)
 class LawRates:
     """rate = root² · factor · exp(slope · feature) in each group, with a root for each rate, and a slope for some."""
 
