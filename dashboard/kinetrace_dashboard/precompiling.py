@@ -66,6 +66,9 @@ def run_every_step() -> None:
     rates = kt.estimate_rates(fitted, 2)
     for step in (kt.compare_conditions, kt.find_subpopulations, kt.clean_blur):
         attempt(step, rates, states=2)
+    attempt(kt.find_scheme, fitted, 2, most_states=3)
+    attempt(kt.time_course, fitted, 2)
+    attempt(kt.fit_rate_law, fitted, "concentration", 2)
     attempt(kt.fit_each, fitted, [1, 2])
     attempt(kt.sample_posterior, fitted, states=2, draws=20)
     for kind in ("force", "tpm"):

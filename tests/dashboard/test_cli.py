@@ -46,6 +46,17 @@ def test_from_simulation_to_report(tmp_path):
     assert "http" not in html.replace("http-equiv", "").split("base64")[0]
 
 
+def test_a_scheme_a_rate_law_and_a_time_course():
+    series = {name: {"rates": [[0, on], [2, 0]]} for name, on in (("low", 1), ("mid", 2), ("high", 4))}
+    kt.save(kt.simulate(n_traces=8, conditions=series), "t.nc")
+    steps = ["--scheme", "1 - 2, 2->1 = 2", "--scheme-states", 2, "--time-zero", 1, "--course-condition", "high"]
+    steps += ["--rate-law", "concentration", "--law-values", '{"low": 5, "mid": 10, "high": 20}', "--law-unit", "µM"]
+    printed = json.loads(run("fit", "t.nc", "--states", 2, *steps, "--follow", "1,2", "--json").stdout)["tables"]
+    assert printed["scheme_rates"][1]["rate (1/s)"] == pytest.approx(2)
+    assert printed["course_rates"][0]["rate (1/s)"] == pytest.approx(4, rel=0.25)
+    assert printed["law"][0]["dissociation constant (µM)"] == pytest.approx(10, rel=0.25)
+
+
 def test_force_and_beads():
     assert "R-hat" in run("fit", kt.samples.FOLDER / "force.csv", "--states", 3, "--posterior", "--draws", 50).stdout
     assert "2 of 2 beads" in run("fit", kt.samples.FOLDER / "beads.zip", "--states", 2, "--beads").stdout
@@ -62,6 +73,8 @@ def test_force_and_beads():
         ("fit t.txt -o t.txt", "also the input"),
         ("fit t.txt -o no/run.nc", "no such folder"),
         ("fit t.txt --prior [", "JSON"),
+        ("fit t.txt --rate-law auto", "suggest no rate law"),
+        ("fit t.txt --rate-law force --law-values 3", "--law-values"),
         ("report t.txt -o r.html", "not a saved kinetrace result"),
         ("simulate -o s.csv --rates 1,2", "rates"),
         ("serve --address 0.0.0.0", "password"),

@@ -14,15 +14,20 @@ from tqdm import tqdm
 import kinetrace as kt
 from kinetrace.arguments import chosen_fit
 from kinetrace.io import is_saved_result
+from kinetrace.laws import law_for
 from kinetrace.running import Progress, watching_compiler
 from kinetrace.store import as_result, dataset_at
+from kinetrace.traces import condition_order
 from kinetrace_dashboard.cli.preparing_flags import PREPARING
 from kinetrace_dashboard.cli.reading_flags import READING
 
 _PRINTED = {
     "fit": ("evidence", "states"),
     "rates": ("rates", "lifetimes", "recording"),
+    "scheme": ("schemes", "relaxation_times", "scheme_rates", "scheme_states"),
+    "time_course": ("course_rates", "course_states"),
     "conditions": ("condition_rates", "condition_levels"),
+    "rate_law": ("law", "law_constants"),
     "subpopulations": ("fractions", "population_rates"),
     "posterior": ("posterior",),
     "factorial": ("bead_states", "bead_rates"),
@@ -65,7 +70,9 @@ def fit(files: Sequence[str], output: str | None, scheduler: str | None, as_json
     with executor_at(scheduler) as executor:
         result = as_result(read(files))
         calibration = read(options["calibration"]) if options["calibration"] else None
-        for step, arguments in _steps(options, executor, calibration):
+        labels = condition_order(dataset_at(result, "traces"))
+        # As a list, so that a flag that cannot be used is refused before the first fit.
+        for step, arguments in list(_steps(options, executor, calibration, labels)):
             with _bar() as progress:
                 result = step(result, **arguments, progress=progress)
             if output is not None:  # after each step, so that a later one's error loses nothing
@@ -73,7 +80,9 @@ def fit(files: Sequence[str], output: str | None, scheduler: str | None, as_json
     _print(result, as_json)
 
 
-def _steps(o: dict[str, Any], executor: Any, calibration: xr.Dataset | None) -> Iterator[tuple[Any, dict[str, Any]]]:
+def _steps(
+    o: dict[str, Any], executor: Any, calibration: xr.Dataset | None, labels: list[str]
+) -> Iterator[tuple[Any, dict[str, Any]]]:
     later = {"states": o["use_states"], "exposure": "auto" if o["exposure"] is None else o["exposure"]}
     seeded = {"seed": o["seed"], "executor": executor}
     yield kt.fit, {"states": o["states"], "method": o["method"], "prior": _json(o["prior"], "--prior"), **seeded}
@@ -93,6 +102,7 @@ def _steps(o: dict[str, Any], executor: Any, calibration: xr.Dataset | None) -> 
         )
     if o["conditions"] or o["reference"]:
         yield kt.compare_conditions, later | {"reference": o["reference"]}
+    yield from _mechanism_steps(o, labels)
     if o["subpopulations"]:
         yield kt.find_subpopulations, later | {"populations": o["populations"], "shared": not o["per_condition"]}
     if o["blur"]:
@@ -103,6 +113,29 @@ def _steps(o: dict[str, Any], executor: Any, calibration: xr.Dataset | None) -> 
             kt.sample_posterior,
             {"states": o["use_states"], "draws": o["draws"], "detailed_balance": balanced, **seeded},
         )
+
+
+def _mechanism_steps(o: dict[str, Any], labels: list[str]) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """A flag that belongs to one of these steps asks for that step."""
+
+    def given(**arguments: Any) -> dict[str, Any]:
+        return {name: value for name, value in arguments.items() if value not in (None, ())}
+
+    states = {"states": o["use_states"]}
+    if (own := given(scheme=o["scheme"], most_states=o["scheme_states"])) or o["find_scheme"]:
+        yield kt.find_scheme, states | own | {"seed": o["seed"]}
+    if (own := given(condition=o["course_condition"])) or o["time_course"]:
+        yield kt.time_course, states | own
+    values = _json(o["law_values"], "--law-values")
+    own = given(values=values, unit=o["law_unit"], temperature=o["law_temperature"], follow=o["follow"])
+    if own or o["rate_law"]:
+        law = law_for(labels) if o["rate_law"] in (None, "auto") else o["rate_law"]
+        if law is None:
+            raise kt.InputError(
+                f"The conditions' names ({', '.join(labels)}) suggest no rate law. "
+                "Give --rate-law concentration, force or temperature, and their numbers in --law-values."
+            )
+        yield kt.fit_rate_law, states | own | {"law": law}
 
 
 def export(result: str, output: str, states: int | None, figures: str | None) -> None:

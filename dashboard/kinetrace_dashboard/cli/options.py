@@ -45,8 +45,22 @@ def info(**arguments: Any) -> None:
 @option("--forbid", type=Numbers(int, "FROM,TO"), multiple=True, help="A transition to hold at zero; may be repeated.")
 @option("--bleaching-rate", type=float, default=0.0, help="For one-colour binding: to take off the off-rate.")
 @option("--detailed-balance/--driven", default=None, help="By default the posterior imposes it, and rates do not.")
+@flag("--find-scheme", help="Search for hidden states, and the links between the states.")
+@option("--scheme", metavar="TEXT", help="Your own scheme, such as '1a - 1b - 2', to rank beside those found.")
+@option("--scheme-states", type=int, metavar="K", help="The most kinetic states to try; by default 6.")
+@flag("--time-course", help="Follow the populations from --time-zero.")
+@option("--course-condition", metavar="NAME", help="The one condition whose time course to follow.")
 @flag("--conditions", help="Compare conditions: each folder or zip is one.")
 @option("--reference", metavar="NAME", help="The condition that the others are compared with.")
+@option(
+    "--rate-law",
+    type=click.Choice(["auto", "concentration", "force", "temperature"]),
+    help="Fit one law to all conditions; auto takes it from the unit in their names.",
+)
+@option("--law-values", metavar="JSON", help='For names that have no number, such as {"low": 10, "high": 50}.')
+@option("--law-unit", metavar="UNIT", help="Of those values, such as nM.")
+@option("--law-temperature", type=float, metavar="KELVIN", help="For the force law; by default 298.15.")
+@option("--follow", type=Numbers(int, "FROM,TO"), multiple=True, help="A rate that follows the law; may be repeated.")
 @flag("--subpopulations", help="Look for subpopulations.")
 @option("--populations", type=COUNTS, default="1-3", show_default=True, help="The numbers of them to try.")
 @flag("--per-condition", help="Fit each condition's subpopulations to it alone.")

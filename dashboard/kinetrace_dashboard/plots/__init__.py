@@ -15,6 +15,8 @@ from kinetrace_dashboard.plots.marks import Figures
 from kinetrace_dashboard.plots.mechanics import bead_figures, bead_plane, posterior_figures
 from kinetrace_dashboard.plots.over_time import population_contour, rastergram, synchronised_histogram, time_figures
 from kinetrace_dashboard.plots.printing import as_image, save
+from kinetrace_dashboard.plots.rate_laws import rate_law_figures
+from kinetrace_dashboard.plots.schemes import scheme_figures
 from kinetrace_dashboard.plots.states import (
     autocorrelation,
     evidence,
@@ -25,6 +27,7 @@ from kinetrace_dashboard.plots.states import (
     state_histogram,
     transition_density,
 )
+from kinetrace_dashboard.plots.time_courses import time_course_figures
 from kinetrace_dashboard.plots.traces import trace_figure, trace_figures
 
 __all__ = [
@@ -44,14 +47,17 @@ __all__ = [
     "population_contour",
     "posterior_figures",
     "rastergram",
+    "rate_law_figures",
     "rates_figures",
     "save",
     "scheme",
+    "scheme_figures",
     "signal_histogram",
     "state_histogram",
     "subpopulations_figures",
     "survival",
     "synchronised_histogram",
+    "time_course_figures",
     "time_figures",
     "trace_figure",
     "trace_figures",
@@ -88,13 +94,20 @@ def _factorial_figures(result: xr.DataTree, trace: int | None = None) -> Figures
     return {"plane": bead_plane(result)} if trace is None else bead_figures(result, trace)
 
 
+def _over_time_figures(result: xr.DataTree, states: int | None = None, transition: Any = None) -> Figures:
+    own = time_course_figures(result) if "time_course" in result.children else {}
+    return own | time_figures(result, states, transition)
+
+
 _FIGURES: dict[str, Callable[..., Figures]] = {
     "traces": _traces_figures,
     "fit": fit_figures,
     "per_trace": per_trace_figures,
     "factorial": _factorial_figures,
     "rates": rates_figures,
-    "time_course": time_figures,
+    "scheme": scheme_figures,
+    "time_course": _over_time_figures,
+    "rate_law": rate_law_figures,
     "conditions": conditions_figures,
     "subpopulations": subpopulations_figures,
     "blur": blur_figures,

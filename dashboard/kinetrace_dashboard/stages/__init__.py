@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import xarray as xr
 
+from kinetrace.laws import law_for
 from kinetrace.notes import Note, notes_in
+from kinetrace.traces import condition_values
 from kinetrace_dashboard.imports import settle_imports
 from kinetrace_dashboard.workspace.state import State
 
@@ -22,8 +24,31 @@ def _of_kind(*kinds: str) -> Callable[[State], bool]:
     return lambda state: (state.kind or "fret") in kinds
 
 
+def _labels(state: State) -> list[str]:
+    return [] if state.traces is None else list(map(str, set(state.traces.variables["condition"].values)))
+
+
 def has_conditions(state: State) -> bool:
-    return state.traces is not None and len(set(state.traces.variables["condition"].values)) > 1
+    return len(_labels(state)) > 1
+
+
+def _may_be_series(state: State) -> bool:
+    """Two conditions that are named in words are a comparison."""
+    labels = _labels(state)
+    return len(labels) > 2 or (len(labels) == 2 and condition_values(labels) is not None)
+
+
+def _series_seen(state: State) -> str | None:
+    law = (state.chosen_states or 0) > 1 and law_for(_labels(state))
+    return f"The conditions are a series in {law}" if law else None
+
+
+def _has_dwells(state: State) -> bool:
+    return "scheme" in state.stale or (state.has("rates") and state.kind != "tpm" and state.chosen_states != 1)
+
+
+def _has_time_zero(state: State) -> bool:
+    return state.traces is not None and "time_zero" in state.traces.variables
 
 
 def _notes_of(node: xr.DataTree) -> list[Note]:
@@ -90,6 +115,16 @@ TABS = {
     ),
     "Fit": Tab("fit", "Fit", "fit", "fit", routine=_always),
     "Rates": Tab("kinetics", "Rates", "rates", "estimate_rates", routine=_always),
+    "Scheme": Tab("scheme", "SchemeSearch", "scheme", "find_scheme", _has_dwells),
+    "Time course": Tab(
+        "time_course",
+        "TimeCourse",
+        "time_course",
+        "time_course",
+        lambda state: _has_time_zero(state) or "time_course" in state.stale,
+        lambda state: "The traces have a time zero" if state.has("fit") and _has_time_zero(state) else None,
+        _has_time_zero,
+    ),
     "Posterior": Tab("mechanics", "Posterior", "posterior", "sample_posterior", _of_kind("force")),
     "Conditions": Tab(
         "groups",
@@ -101,6 +136,7 @@ TABS = {
         ),
         routine=has_conditions,
     ),
+    "Rate law": Tab("rate_law", "RateLaw", "rate_law", "fit_rate_law", _may_be_series, _series_seen),
     "Subpopulations": Tab("groups", "Subpopulations", "subpopulations", "find_subpopulations"),
     "Blur": Tab("kinetics", "Blur", "blur", "clean_blur", _of_kind("fret", "force", "intensity"), _blur_seen),
     "Save & share": Tab("share", "Share"),

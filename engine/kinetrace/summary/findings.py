@@ -13,7 +13,10 @@ STEPS = (
     "per_trace/vb",
     "per_trace/ml",
     "rates",
+    "scheme",
+    "time_course",
     "conditions",
+    "rate_law",
     "subpopulations",
     "blur",
     "posterior",
@@ -42,7 +45,7 @@ def shown_states(result: xr.DataTree) -> int:
     """The number of states that later steps were run with, or else the recommended one."""
     later = [
         dataset_at(result, path)
-        for path in ("rates", "conditions", "subpopulations", "posterior")
+        for path in ("rates", "conditions", "subpopulations", "posterior", "scheme", "rate_law", "time_course")
         if path in result.children
     ]
     return int(later[0].attrs["states"] if later else result["fit"].attrs["recommended"])

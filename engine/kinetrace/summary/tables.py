@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,15 @@ import xarray as xr
 from kinetrace.naming import all_state_names
 from kinetrace.preparation import visits
 from kinetrace.store import as_result, dataset_at
+from kinetrace.summary.columns import pairs_of, table_of
 from kinetrace.summary.findings import shown_states
+from kinetrace.summary.mechanism import rate_law_tables, scheme_tables, time_course_tables
 from kinetrace.words import figure, with_interval
 
 _STATE = {"level": "level", "noise": "noise", "occupancy": "occupancy", "lifetime": "lifetime"}
 _STATE |= {"equilibrium": "equilibrium population", "free_energy": "free energy"}
 _BEAD = {"rms": "RMS", "correlation_time": "correlation time", "K": "K", "B": "B"}
-_POSITIVE = re.compile(r"(rate|ratio|lifetime|frame-to-frame|wander|share that never)\b")
+_POSITIVE = re.compile(r"(rate|ratio|lifetime|frame-to-frame|wander|share that never|relaxation|dissociation)\b")
 _NO_EXIT = 1000  # high over low; one exit seen would leave a lifetime's interval 150 times wide
 _MORE_DATA = (2, 4, 10)
 
@@ -65,14 +67,14 @@ def tables_of(tree: xr.DataTree, path: str, number: int | None = None) -> dict[s
             columns |= {"relative_brightness": "relative brightness", "time_zero": "time zero"}
             if "donor" not in node:
                 del columns["correlation"], columns["bleach_steps"]
-            found = {"traces": _table(node, ["trace"], columns, units=False), "files": _files(node)}
+            found = {"traces": table_of(node, ["trace"], columns, units=False), "files": _files(node)}
             return found | ({"visits": visits(node).to_dataframe().reset_index(drop=True)} if "bound" in node else {})
         case "fit":
             own = dataset_at(tree, f"fit/K{number or shown_states(tree)}")
             columns = {"verdict": "verdict"} | (_BEAD if "rms" in own else {"level": "level", "noise": "noise"})
             columns |= {"level_spread": "spread between molecules", "occupancy": "occupancy"}
             columns |= {"seen_in": "share of traces", "frame_lifetime": "frame-to-frame lifetime"}
-            evidence = _table(
+            evidence = table_of(
                 node,
                 ["n_states"],
                 {
@@ -85,9 +87,9 @@ def tables_of(tree: xr.DataTree, path: str, number: int | None = None) -> dict[s
             evidence["verdicts"] = [
                 ", ".join(dataset_at(tree, f"fit/K{k}")["verdict"].values) for k in node["n_states"].values
             ]
-            return {"states": _table(own, ["state"], columns), "evidence": evidence}
+            return {"states": table_of(own, ["state"], columns), "evidence": evidence}
         case "rates":
-            found = {"rates": _pairs(node, [], {"rate": "rate"}), "lifetimes": _table(node, ["state"], _STATE)}
+            found = {"rates": pairs_of(node, [], {"rate": "rate"}), "lifetimes": table_of(node, ["state"], _STATE)}
             return found | _molecules(tree, node)
         case "conditions":
             columns = {
@@ -104,14 +106,20 @@ def tables_of(tree: xr.DataTree, path: str, number: int | None = None) -> dict[s
                 "level_p_value": "adjusted p",
             }
             return {
-                **({"condition_levels": _table(node, ["condition"], levels)} if "mean_level" in node else {}),
-                "condition_rates": _pairs(node, ["condition"], columns),
-                "condition_states": _table(node, ["condition", "state"], {"n_traces": "traces"} | _STATE),
+                **({"condition_levels": table_of(node, ["condition"], levels)} if "mean_level" in node else {}),
+                "condition_rates": pairs_of(node, ["condition"], columns),
+                "condition_states": table_of(node, ["condition", "state"], {"n_traces": "traces"} | _STATE),
             }
         case "subpopulations":
             return _populations(tree, dataset_at(tree, f"{path}/M{number or node.attrs['recommended']}"))
+        case "scheme":
+            return scheme_tables(node)
+        case "rate_law":
+            return rate_law_tables(node)
+        case "time_course":
+            return time_course_tables(node, dataset_at(tree, "traces"))
         case "blur":
-            return {"blur": _table(node, ["stage"], {"through_share": "share of transitions via a middle state"})}
+            return {"blur": table_of(node, ["stage"], {"through_share": "share of transitions via a middle state"})}
         case "posterior":
             return {"posterior": _posterior(node), "more_data": _more_data(node)}
         case "per_trace":
@@ -120,9 +128,9 @@ def tables_of(tree: xr.DataTree, path: str, number: int | None = None) -> dict[s
             own = dataset_at(tree, "per_trace/vb").assign(name=dataset_at(tree, "traces")["name"].variable)
             own = own.assign({name: node[name] for name in ("genuine", "lifetime", "lifetime_low", "lifetime_high")})
             columns = {"name": "name", "genuine": "genuine", **_BEAD, "occupancy": "occupancy", "lifetime": "lifetime"}
-            rates = _pairs(node.assign(name=own["name"]), ["trace"], {"name": "name", "rate": "rate"})
+            rates = pairs_of(node.assign(name=own["name"]), ["trace"], {"name": "name", "rate": "rate"})
             return {
-                "bead_states": _filled(_table(own, ["trace", "state"], columns), "K"),
+                "bead_states": _filled(table_of(own, ["trace", "state"], columns), "K"),
                 "bead_rates": _filled(rates, "rate"),
             }
     return {}
@@ -145,28 +153,6 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         else:
             shown[name] = [("no", "yes")[value] if column.dtype.kind == "b" else str(value) for value in column]
     return pd.DataFrame(shown)
-
-
-def _table(node: xr.Dataset, dims: Sequence[str], columns: Mapping[str, str], units: bool = True) -> pd.DataFrame:
-    """One row for each point of `dims`. Traces are numbered from 1, and absent variables are passed over."""
-    sizes = {dim: node.sizes[dim] for dim in dims}
-    titles = {"n_states": "states", "to_state": "to state"}
-    data = {}
-    for dim in dims:
-        labels = node[dim].variable if dim in node.coords else xr.Variable(dim, np.arange(1, sizes[dim] + 1))
-        data[titles.get(dim, dim)] = labels.set_dims(sizes).values.ravel()
-    for name, title in columns.items():
-        for suffix in ("", "_low", "_high"):
-            if name + suffix in node:
-                unit = node[name].attrs.get("units", "1") if units else "1"
-                header = title + ("" if unit == "1" else f" ({unit})") + suffix.replace("_", " ")
-                data[header] = node[name + suffix].variable.set_dims(sizes).values.ravel()
-    return pd.DataFrame(data)
-
-
-def _pairs(node: xr.Dataset, lead: Sequence[str], columns: Mapping[str, str]) -> pd.DataFrame:
-    table = _table(node, [*lead, "state", "to_state"], columns).rename(columns={"state": "from state"})
-    return table[table["from state"] != table["to state"]].reset_index(drop=True)
 
 
 def _filled(table: pd.DataFrame, title: str) -> pd.DataFrame:
@@ -201,24 +187,24 @@ def _molecules(tree: xr.DataTree, node: xr.Dataset) -> dict[str, pd.DataFrame]:
     named = node.assign(name=dataset_at(tree, "traces")["name"].variable)
     columns = {"static_fraction": "share that never switch", "wander": "wander", "wander_time": "wander's time"}
     return {
-        "recording": _table(node, [], columns),
-        "switching": _table(named, ["trace"], {"name": "name", "switches": "chance that it switches"}),
+        "recording": table_of(node, [], columns),
+        "switching": table_of(named, ["trace"], {"name": "name", "switches": "chance that it switches"}),
     }
 
 
 def _populations(tree: xr.DataTree, node: xr.Dataset) -> dict[str, pd.DataFrame]:
     named = node.assign(name=dataset_at(tree, "traces")["name"].variable)
-    membership = _table(named, ["trace"], {"name": "name", "assigned": "population"})
+    membership = table_of(named, ["trace"], {"name": "name", "assigned": "population"})
     for m in node["population"].values:
         membership[f"probability of {m}"] = node["membership"].sel(population=m).values
     found = {
-        "fractions": _table(node, ["condition", "population"], {"fraction": "fraction"}),
-        "population_rates": _pairs(node, ["population"], {"rate": "rate"}),
-        "population_states": _table(node, ["population", "state"], _STATE),
+        "fractions": table_of(node, ["condition", "population"], {"fraction": "fraction"}),
+        "population_rates": pairs_of(node, ["population"], {"rate": "rate"}),
+        "population_states": table_of(node, ["population", "state"], _STATE),
         "membership": membership,
     }
     if "condition_rate" in node:
-        found["rates_by_condition"] = _pairs(node, ["condition", "population"], {"condition_rate": "rate"})
+        found["rates_by_condition"] = pairs_of(node, ["condition", "population"], {"condition_rate": "rate"})
     return found
 
 
@@ -231,7 +217,7 @@ def _each(tree: xr.DataTree, node: xr.Dataset) -> pd.DataFrame:
         "occupancy": "occupancy",
     }
     return _filled(
-        _table(node.assign(name=dataset_at(tree, "traces")["name"].variable), ["trace", "state"], columns), "level"
+        table_of(node.assign(name=dataset_at(tree, "traces")["name"].variable), ["trace", "state"], columns), "level"
     )
 
 
