@@ -75,8 +75,9 @@ def fit(
         overview = _overview(nodes, count, steps, data, binned, settings, notes)
         return with_nodes(base, {"fit": overview, **{f"fit/K{size}": node for size, node in nodes.items()}})
 
-    for model in best_fits(steps, counts, priors, not pooled, seed, runner.part(0.45 * bool(count), 1)):
-        found, real = (count.found.get(model.states), count.real) if count else (None, np.zeros(0))
+    real, rest = count.real if count else np.zeros(0), runner.part(0.45 * bool(count), 1)
+    for model in best_fits(steps, counts, priors, not pooled, seed, rest, len(real) or None):
+        found = count.found.get(model.states) if count else None
         nodes[model.states] = fit_node(model, found, real, steps, data, binned, pooled)
         if on_partial is not None and model.states < counts[-1]:
             on_partial(tree())

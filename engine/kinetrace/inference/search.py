@@ -21,7 +21,10 @@ from kinetrace.inference.steps import Steps
 from kinetrace.running import Runner
 
 _SAMPLE_STEPS = 120_000
+_SPARE_SAMPLE_STEPS = 36_000  # for more states than the data has, whose fits only show how little those gain
+_EFFORT, _SPARE_EFFORT = 20_000_000, 4_000_000  # steps times passes, to carry a fit of a sample over to all the data
 _LAPS = (6, 4, 2)  # candidates that run each lap
+_ROUND = 16  # about the passes that a round of restarts takes
 _TOLERANCE = 1e-2  # nats per pass, for up to _SAMPLE_STEPS steps
 
 
@@ -87,7 +90,7 @@ class Search:
         trial = self.restart(model, 2 * number + (number > 0))
         return self.onward(relabelled(model.best_of(trial.stats, trial.bound)), 3)
 
-    def polished(self, model: Model, rounds: int, patience: int) -> Model:
+    def polished(self, model: Model, rounds: int, patience: int, passes: int = 1000) -> Model:
         """Restart the traces until that has gained nothing for `patience` rounds, then converge."""
         tolerance, idle = _TOLERANCE * max(1, len(self.chain.steps.data) / _SAMPLE_STEPS), 0
         for number in range(rounds if model.states > 1 else 0):
@@ -100,7 +103,7 @@ class Search:
             model = self.onward(relabelled(model), 2)
             if idle >= patience:
                 break
-        return self.onward(model, 1000, tolerance)
+        return self.onward(model, passes, tolerance)
 
     def _relabelled_restart(self, model: Model, number: int) -> Model:
         trial = self.restart(model, number)
@@ -115,7 +118,7 @@ class Search:
         best = self.polished(max(models, key=lambda model: model.elbo), max(4, 120 // size**2), max(2, 10 // size))
         return best if best.elbo >= smaller.elbo else max(best, self.with_empty_state(smaller), key=lambda m: m.elbo)
 
-    def with_empty_state(self, smaller: Model) -> Model:
+    def with_empty_state(self, smaller: Model, passes: int = 200) -> Model:
         """The smaller fit with one more state that nothing visits, which costs almost nothing."""
         order = [*range(smaller.states), 0]
         stats = selected(smaller.stats, order)
@@ -124,7 +127,7 @@ class Search:
         first_state(stats)[:, -1] = 0
         if self.learn:
             transitions(prior)[:-1, -1] = first_state(prior)[-1] = 1e-5
-        return self.onward(Model.of(prior, stats), 200, _TOLERANCE)
+        return self.onward(Model.of(prior, stats), passes, _TOLERANCE)
 
     def starts(self, smaller: Model) -> list[Start]:
         steps, size = self.chain.steps, smaller.states + 1
@@ -164,12 +167,14 @@ class Search:
             return [Start(given.m, given.variance)]
         return starts
 
-    def extended(self, found: Model) -> Model:
-        """A fit of a sample, carried over to all the data."""
+    def extended(self, found: Model, passes: int) -> Model:
+        """A fit of other traces, carried over to these. It gets up to `passes` to converge in."""
         size, known = found.states, Conjugate.of(found.prior, None if self.learn else found.stats[0])
         theta = np.tile(loose_weights(known.m, known.variance), (self.chain.size, 1))
-        model = relabelled(iterate(self.chain, found.prior, theta, 3, runner=self.runner))
-        return self.polished(self.onward(model, 3), 2 if self.learn and size > 1 else 0, 2)
+        model = relabelled(iterate(self.chain, found.prior, theta, 2 if size > 1 else 1, runner=self.runner))
+        if rounds := min(passes // _ROUND, 2) * self.learn:
+            model = self.onward(model, 3)
+        return self.polished(model, rounds, 2, passes)
 
 
 def _divided(smaller: Model) -> list[Start]:
@@ -193,22 +198,32 @@ def _divided(smaller: Model) -> list[Start]:
 
 
 def best_fits(
-    steps: Steps, counts: list[int], priors: Priors, learn: bool, seed: int, runner: Runner
+    steps: Steps, counts: list[int], priors: Priors, learn: bool, seed: int, runner: Runner, real: int | None = None
 ) -> Iterator[Model]:
-    """The best model found for each number of states in `counts`, smallest first."""
-    sample = steps.sample(_SAMPLE_STEPS, np.random.default_rng(seed))[0]
-    whole, search = (
-        Search(Chain(part) if learn else Chain.pooled(part), priors, learn, seed, runner) for part in (steps, sample)
-    )
-    search = replace(search, priors=replace(priors, steps=sample))
+    """The best model found for each number of states in `counts`, smallest first.
+
+    On large data, numbers beyond the `real` one get a smaller sample and fewer passes.
+    """
+
+    def searching(part: Steps) -> Search:
+        return Search(Chain(part) if learn else Chain.pooled(part), replace(priors, steps=part), learn, seed, runner)
+
+    def sampled(size: int) -> Search:
+        sample = steps.sample(size, np.random.default_rng(seed))[0]
+        return whole if sample is steps else searching(sample)
+
+    whole = searching(steps)
+    search, effort, last = sampled(_SAMPLE_STEPS), _EFFORT, None
     model = search.onward(search.begin(None, Start(np.zeros(1), np.ones(1))), 200, _TOLERANCE)
-    last = None
     for size in range(1, max(counts) + 1):
         runner.report((size - 1) ** 2 / max(counts) ** 2, f"Fitting {size} state{'s' * (size > 1)}")
+        if size - 1 == real and (smaller := sampled(_SPARE_SAMPLE_STEPS)) is not whole:
+            search, effort, model = smaller, _SPARE_EFFORT, smaller.extended(model, 2 * _ROUND)
         if size > 1:
             model = search.grown(model)
         if size in counts:
-            best = model if sample is steps else whole.extended(model)
-            if last is not None and last.states == size - 1 and best.elbo < last.elbo and sample is not steps:
-                best = max(best, whole.with_empty_state(last), key=lambda fit: fit.elbo)
+            passes = int(np.clip(effort / len(steps.data), 2, 1000))
+            best = model if search is whole else whole.extended(model, passes)
+            if last is not None and last.states == size - 1 and best.elbo < last.elbo and search is not whole:
+                best = max(best, whole.with_empty_state(last, passes), key=lambda fit: fit.elbo)
             yield (last := best)

@@ -52,7 +52,8 @@ class Exposure:
         K, pairs = len(rates), np.argwhere(varied) if varied is not None else np.zeros((0, 2), int)
         nudged = np.tile(rates, (len(pairs) + 1 + (varied is not None), 1, 1))
         nudged[1 + np.arange(len(pairs)), pairs[:, 0], pairs[:, 1]] += _NUDGE
-        Q, share, towards = generator(nudged), np.full((len(nudged), 1, 1), exposure), 1 if exposure < 0.5 else -1
+        Q, share = generator(nudged), np.full((len(nudged), 1, 1), exposure, float)
+        towards = 1 if exposure < 0.5 else -1
         share[len(pairs) + 1 :] += towards * _NUDGE
         mean = float(rates.sum(1).max() * exposure + 1e-4)
         ladder, rank = self._ladder
