@@ -264,12 +264,16 @@ def test_the_report_opens_with_the_answers_and_folds_the_rest(result):
         assert folded not in first and folded in rest
 
 
-def test_mechanisms_are_in_the_methods_and_made_again_by_the_script(tmp_path, monkeypatch):
+def test_mechanisms_are_in_the_report_and_made_again_by_the_script(tmp_path, monkeypatch):
     series = {f"{c} nM": {"rates": [[0, 0.1 * c], [1, 0]]} for c in (5, 20)}
     result = kt.fit(kt.simulate(n_traces=5, frames=200, conditions=series), 2)
     result = kt.find_scheme(result, scheme="1 - 2", most_states=2)
     result = kt.fit_rate_law(kt.time_course(result, condition="5 nM"), "concentration", follow=[(1, 2)])
     assert all(words in methods(result)[0] for words in ("“1 - 2”", "first-order binding", "start of each crop"))
+    monkeypatch.setattr(plots, "as_image", lambda plot: b"")  # printing is slow, and has tests of its own
+    first, rest = report(result).split("<details>", 1)
+    assert "dissociation constant" in first
+    assert all(f"<h2>{title}</h2>" in rest for title in ("Kinetic scheme", "Time course", "Rate law"))
     monkeypatch.chdir(tmp_path)
     kt.save(result, "result.nc")
     (tmp_path / "script.py").write_text(as_script(State.of(result)), "utf-8")

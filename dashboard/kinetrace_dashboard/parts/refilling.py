@@ -87,7 +87,7 @@ def _with_glyphs(plot: hv.Overlay, options: dict[str, Any]) -> Any:
             bar = ColorBar(color_mapper=glyph.color_mapper, width=10, padding=6, background_fill_alpha=0)
             bar.update(title=element.vdims[0].pprint_label, title_text_color=_INK, title_text_font_style="normal")
             bar.update(major_label_text_color=_INK, major_tick_line_color=None, title_text_font_size="12px")
-            bar.update(ticker=models.BasicTicker(), formatter=models.PrintfTickFormatter(format="%g"))
+            bar.update(ticker=models.BasicTicker(), formatter=models.PrintfTickFormatter(format="%.6g"))
             if isinstance(glyph.color_mapper, models.LogColorMapper):
                 bar.ticker = models.FixedTicker()
             figure.add_layout(bar, "right")
@@ -102,7 +102,7 @@ def _dress(axis: Any, place: object, ticks: list | int, log: bool | None) -> Non
     if place == "bare":
         axis.major_label_text_font_size = "0px"
     if log:
-        axis.update(ticker=models.FixedTicker(), formatter=models.PrintfTickFormatter(format="%g"))
+        axis.update(ticker=models.FixedTicker(), formatter=models.PrintfTickFormatter(format="%.6g"))
     else:
         axis.ticker = models.FixedTicker() if isinstance(ticks, list) else models.BasicTicker(desired_num_ticks=ticks)
 

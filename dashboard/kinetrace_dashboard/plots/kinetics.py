@@ -3,13 +3,13 @@
 import holoviews as hv
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from kinetrace.store import dataset_at
 from kinetrace.words import with_interval
 from kinetrace_dashboard.colours import ACCENT, NEUTRAL, state_colour
 from kinetrace_dashboard.plots import marks
-from kinetrace_dashboard.plots.marks import Figures, Series, States, caption, dimension, figure, of_state
+from kinetrace_dashboard.plots.diagram import diagram
+from kinetrace_dashboard.plots.marks import Figures, Series, States, caption, dimension, figure
 from kinetrace_dashboard.plots.states import density_of, transition_density
 
 
@@ -17,28 +17,17 @@ def scheme(result: xr.DataTree) -> hv.Overlay:
     """States with their populations, and an arrow for each rate that is clearly above zero."""
     node = dataset_at(result, "rates")
     rate, low, high = (node[name].values for name in ("rate", "rate_low", "rate_high"))
-    size, named = len(rate), States(result, len(rate))
-    angle = np.pi * (1 + (size > 2) * (0.5 - 1 / size)) - 2 * np.pi * np.arange(size) / size
-    place, arrows, labels = np.exp(1j * angle) * (size > 1), [], []
-    for i, j in np.argwhere(low > 0):
-        way = (place[j] - place[i]) / abs(place[j] - place[i])
-        begin, end = place[i] + way * (0.28 + 0.06j), place[j] + way * (-0.28 + 0.06j)
-        arrows.append(_drawn(np.array([begin, end, end + way * (-0.14 + 0.08j)]), i + 1))
-        text = with_interval(rate[i, j], low[i, j], high[i, j]).split(" (")[0]
-        labels.append(_drawn(0.45 * begin + 0.55 * end + 0.19j * way, i + 1)._replace(name=text))
-    nodes = [_drawn(place[k], k + 1) for k in range(size)]
-    numbers = [own._replace(name=str(k + 1), colour="#FFFFFF") for k, own in enumerate(nodes)]
-    for k, share in enumerate(node["equilibrium"].values):
-        own = "" if named.short(k + 1) == str(k + 1) else f"{named.name(k + 1)}, "
-        outside = place[k] + (0.38j if place[k].imag > -0.1 else -0.38j)
-        labels.append(_drawn(outside, k + 1)._replace(name=f"{own}{100 * share:.0f} %"))
-    shapes = marks.lines(arrows), marks.points(nodes, size=34), marks.texts(numbers, 13), marks.texts(labels)
-    reach = {"xlim": (-1.5, 1.5), "ylim": (min(place.imag.min() - 0.65, -1), max(place.imag.max() + 0.65, 1))}
-    return figure(f"Scheme: {caption(node['rate'], 'rates')}", "", "", *shapes, xaxis=None, yaxis=None, **reach)
-
-
-def _drawn(places: NDArray, state: int) -> Series:
-    return of_state(state, places.real, places.imag)
+    named = States(result, len(rate))
+    arrows = {
+        (i, j): with_interval(rate[i, j], low[i, j], high[i, j]).split(" (")[0]
+        for i, j in np.argwhere(low > 0).tolist()
+    }
+    captions = [
+        f"{named.name(k)}, " * (named.short(k) != str(k)) + f"{100 * share:.0f} %"
+        for k, share in zip(named.numbers, node["equilibrium"].values, strict=True)
+    ]
+    title = f"Scheme: {caption(node['rate'], 'rates')}"
+    return diagram(title, list(map(str, named.numbers)), named.numbers, captions, arrows)
 
 
 def survival(result: xr.DataTree, state: int) -> hv.Overlay:

@@ -35,13 +35,24 @@ TITLES = {
     "per_trace": "Each trace on its own",
     "factorial": "Genuine states of the beads",
     "rates": "Rates",
+    "scheme": "Kinetic scheme",
     "time_course": "Time course",
     "conditions": "Conditions",
+    "rate_law": "Rate law",
     "subpopulations": "Subpopulations",
     "blur": "Blur",
     "posterior": "Posterior",
 }
 _MOST_ROWS, _MOST_ROWS_FIRST, _MOST_NOTES_FIRST = 120, 8, 3
+_FURTHEST_FIRST = ("rate_law", "time_course", "scheme", "conditions", "rates", "factorial")
+# Of the first of these steps that a result has: its tables, each with the beginnings of the columns to show.
+_MAIN_TABLES: dict[str, dict[str, tuple[str, ...]]] = {
+    "rate_law": {"law": ("",), "law_constants": ("",)},
+    "time_course": {"course_states": ("",), "course_rates": ("",)},
+    "scheme": {"scheme_states": ("",), "scheme_rates": ("",)},
+    "rates": {"lifetimes": ("state", "level", "lifetime", "equilibrium"), "rates": ("",)},
+    "fit": {"states": ("state", "level", "RMS", "noise", "occupancy", "verdict")},
+}
 _STATE_COLUMNS = ("state", "from state", "to state")
 _STYLE = Path(__file__).with_name("report.css").read_text("utf-8")
 
@@ -97,7 +108,7 @@ class _Report:
                     rest
                 )
         # The fit's main figure, and that of the step that goes furthest.
-        drawn = [step for step in ("conditions", "time_course", "scheme", "rates", "factorial") if step in self.result]
+        drawn = [step for step in _FURTHEST_FIRST if step in self.result.children]
         drawn = [step for step in drawn if step != "rates" or not self.continuum]
         first = ["fit" if "fit" in self.steps else "traces", *drawn[:1]]
         figures = "".join(next(iter(self.images(step).values())) for step in first)
@@ -105,17 +116,12 @@ class _Report:
         return f'<section id="answers"><div>{"".join(words)}</div><div>{beside}</div></section>'
 
     def _main_tables(self) -> str:
-        if self.continuum:
+        step = next((step for step in _MAIN_TABLES if step in self.result.children), None)
+        if step is None or self.continuum:
             return ""
-        if "rates" in self.result.children:
-            step, wanted = "rates", {"lifetimes": ("state", "level", "lifetime", "equilibrium"), "rates": ("",)}
-        elif "fit" in self.result.children:
-            step, wanted = "fit", {"states": ("state", "level", "RMS", "noise", "occupancy", "verdict")}
-        else:
-            return ""
-        found = self._tables(step)
+        found, wanted = self._tables(step), _MAIN_TABLES[step]
         chosen = {name: found[name].loc[:, found[name].columns.str.startswith(own)] for name, own in wanted.items()}
-        if len(condition_order(dataset_at(self.result, "traces"))) > 1:
+        if step in ("rates", "fit") and len(condition_order(dataset_at(self.result, "traces"))) > 1:
             chosen = {f"{name}, all conditions together": own for name, own in chosen.items()}
         return self._shown({name: own for name, own in chosen.items() if len(own) <= _MOST_ROWS_FIRST}, step)
 
