@@ -23,7 +23,7 @@ _STYLE = themed("""
 .editor > div { flex: 1 1 300px; min-width: 0 }
 .editor > svg { flex: none; max-width: 100%; border-radius: 8px; background: var(--wash); user-select: none }
 .editor .line { margin: 8px 0 }
-.editor .scroll { max-height: 240px }
+.editor .scroll { max-height: 270px }
 .editor td { padding: 2px 10px 2px 0 }
 .editor td input { width: 84px }
 .editor td .field > span { display: none }

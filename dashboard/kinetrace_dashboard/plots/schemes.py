@@ -32,14 +32,15 @@ def _dwells(node: xr.Dataset, named: States, level: int) -> hv.Overlay:
     predicted, described = node["dwell_predicted"].values[:, level - 1], int(node["candidate_own"].values.argmax())
     others = [int(own) for own in np.flatnonzero(np.isfinite(predicted).all(1)) if own != described]
     texts = node["candidate_scheme"].values
-    shapes.append(marks.lines([named.series(level, time, predicted[described])], str(texts[described]), width=2.5))
+    label = "yours" if node["candidate_own"].any() else str(texts[described])
+    shapes.append(marks.lines([named.series(level, time, predicted[described])], label, width=2.5))
     for number, own in enumerate(others):
         plain = node["candidate_states"].values[own] == node.attrs["states"] and own == others[-1]
         curve = Series(time, predicted[own], str(texts[own]), NEUTRAL if plain else group_colour(number))
         shapes.append(marks.lines([curve], curve.name, dashed=True, width=1.5))
     limits = {"xlim": (edges[0], edges[-1]), "ylim": (0, 1.1 * np.nanmax([counts, *predicted]) or 1)}
     x = dimension(node["dwell_time"])
-    return figure(f"Dwells in {named.name(level)}", x, "dwells per bin", *shapes, logx=True, **limits)
+    return figure(f"Dwells on level {named.short(level)}", x, "dwells per bin", *shapes, logx=True, **limits)
 
 
 def scheme_figures(result: xr.DataTree) -> Figures:

@@ -14,6 +14,7 @@ from kinetrace.store import traces_of
 from kinetrace.traces import condition_order, condition_values
 from kinetrace.words import listed
 from kinetrace_dashboard.parts.live import Markup, field, fold, tag
+from kinetrace_dashboard.parts.text import paragraph
 from kinetrace_dashboard.parts.typed import typed_number
 from kinetrace_dashboard.stages.analysis import Analysis
 from kinetrace_dashboard.workspace.jobs import Job
@@ -133,6 +134,9 @@ class RateLaw(Analysis):
         ]
         boxes.append(field("Unit", self.unit, ("set", "unit"), placeholder=usual, disabled=locked))
         form = tag("div.form", (tag("div.half", box) for box in boxes))
-        title = "Values, from the names" if named and not self.values else "Values"
-        values = fold(title, form) if named else tag("div", tag("h3", title), form)
-        return tag("div", super().fields(names), tag("div", values, style="margin-top: 8px"))
+        values = fold("Values", form) if named else [tag("h3", "Values"), form]
+        # What was typed may be from other data, so it is never only behind the fold.
+        typed = [f"{label} is taken as {shown(self.values, label)}" for label in named if label in self.values]
+        typed += [f"the unit is {self.unit}"] * bool(named and self.unit.strip())
+        remark = paragraph(f"As typed, {listed(typed)}." if typed else None, "note.renew")
+        return tag("div", super().fields(names), tag("div", values, remark, style="margin-top: 8px"))
