@@ -33,7 +33,7 @@ class _Plots:
         self.curve, self.places = self.along, self.at
         if self.law == "temperature":
             self.curve, self.places, self.axis = 1000 / self.along, 1000 / self.at, dimension("1000 / T (1/K)")
-        seen = ((self.own[1] > 0).any(0) | (self.fitted[1] > 0).any(0)) & (self.fitted[0] > 0).all(0)
+        seen = ((self.own[1] > 0).any(0) | (whole["rate_constant_low"].values > 0)) & (self.fitted[0] > 0).all(0)
         self.pairs = np.argwhere(seen).tolist()[:_MOST_PAIRS]
 
     def _series(self, x: NDArray, rates: NDArray) -> list[Series]:
@@ -75,7 +75,8 @@ class _Plots:
         points, shown = self._estimates(self.own / law)
         one = Series(self.curve[[0, -1]], np.ones(2), "the law", NEUTRAL, 1, 1)
         shapes = marks.lines([one], dashed=True, width=1), *points
-        return self._figure("Each condition against the law", "own rate / law", *shapes, ylim=_ends([*shown, one], 1.1))
+        ends = _ends([*shown, one], 1.1)
+        return self._figure("Each condition against the law", "own rate / law", *shapes, logy=True, ylim=ends)
 
     def populations(self) -> hv.Overlay:
         own, law = (equilibrium(np.nan_to_num(rates[0], posinf=0)) for rates in (self.own, self.fitted))
