@@ -96,7 +96,7 @@ def find_scheme(
     notes = [
         *fit_notes(result, node),
         *taken.notes,
-        *_notes(search, shown, best, variables, flux_p, misfit, differences),
+        *_notes(search, shown, variables, flux_p, misfit, differences),
     ]
     if (count := len(fitted_conditions(traces, steps)[0])) > 1:
         text = (
@@ -195,7 +195,7 @@ def _net_flux(shown: Candidate, flows: NDArray, search: Search) -> tuple[NDArray
     net = (flows - flows.mT).reshape(len(flows), -1)
     flux = banded(net[:, net[0].argmax()])
     balanced = replace(scheme, allowed=scheme.allowed | scheme.allowed.T, fixed={}, equal=(), balanced=True)
-    loss = shown.likelihood - search.fitted(balanced, shown.model, shown.model.static > 0).likelihood
+    loss = shown.likelihood - search.fitted(balanced, shown.model, static=shown.model.static > 0).likelihood
     squares = min(2 * max(loss, 0), (Z95 * flux[0] / (flux[0] - flux[1] + 1e-300)) ** 2)
     return flux, float(chdtrc(scheme.cycles, squares))
 
@@ -301,7 +301,7 @@ def _own_finding(own: Candidate, best: Candidate, standing: str) -> str:
 
 
 def _notes(
-    search: Search, shown: Candidate, best: Candidate, variables: dict, flux_p: float, misfit: NDArray, differences: str
+    search: Search, shown: Candidate, variables: dict, flux_p: float, misfit: NDArray, differences: str
 ) -> list[Note]:
     notes, static = [], [float(variables[f"static_fraction{end}"]) for end in ("", "_low", "_high")]
     if not shown.fitted.converged:
@@ -313,19 +313,17 @@ def _notes(
         notes.append(
             Note(f"This scheme does not fully predict the dwells on level {listed(np.flatnonzero(misfit) + 1)}.")
         )
-    if shown.too_brief or any(own.too_brief and own.beats(best) for own in search.tried):
+    if shown.too_brief:
         text = (
-            f"A hidden state that lasts under {BRIEFEST_HIDDEN:g} frames fits better, but cannot be told from "
-            "noise that the model misses, so no such scheme is recommended. Shorter frames would tell."
+            f"A hidden state of this scheme lasts under {BRIEFEST_HIDDEN:g} frames, and cannot be told from noise that "
+            "the model misses. Shorter frames would tell."
         )
-        notes.append(Note(text, "decide" if shown.too_brief else "record"))
-    for kind, own in enumerate(search.excursions):
-        whole, size = shown.fitted.model, len(shown.scheme.labels)
-        away = size + sum(int((shown.scheme.level_of == other.home).sum()) for other in search.excursions[:kind])
-        frames = 1 / (whole.rates[0, away].sum() * search.step_time) * search.likelihood.steps.stride
+        notes.append(Note(text))
+    for own in search.excursions:
+        frames = search.likelihood.steps.stride / (own.back * search.step_time)
         text = (
             f"From level {own.home + 1}, molecules make excursions of about {figure(frames, 2)} frames towards level "
-            f"{own.away + 1}, at {figure(whole.rates[0, :, away].sum(), 2)} {variables['rate'].attrs['units']}."
+            f"{own.away + 1}, at {figure(own.rate, 2)} {variables['rate'].attrs['units']}."
         )
         notes.append(
             Note(f"{text} They may be noise, so they are fitted beside the scheme and are no part of it.", "record")

@@ -10,6 +10,7 @@ kinetics. Where the data has them they are fitted beside every scheme, so that n
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,8 @@ from kinetrace.schemes import Scheme
 
 # Steps. Brief excursions and noise that the model misses look alike, so a hidden state must outlast them.
 BRIEFEST_HIDDEN = 2.0
-_RACE_PASSES, _FINALISTS, _PARENTS = 6, 4, 2
+_LAPS = ((2, 6), (5, 6))  # passes, and how many starts go on after them
+_FINALISTS = 3
 _LEAST_Z = 2.5  # a gain must be this many times its scatter between molecules, so that a few odd ones decide nothing
 
 
@@ -111,7 +113,7 @@ class Search:
     def step_time(self) -> float:
         return float(np.median(self.likelihood.steps.step_time))
 
-    def fitted(self, scheme: Scheme, start: Recording, static: bool, passes: int = 60) -> Candidate:
+    def fitted(self, scheme: Scheme, start: Recording, *, static: bool, passes: int = 40) -> Candidate:
         start = woken(start, self.step_time, static and len(start.offset) > 1)
         rates, size = rates_of(scheme, self.step_time), len(scheme.labels)
         if self.excursions:
@@ -123,25 +125,39 @@ class Search:
             start = replace(start, rates=padded[None], level_of=level_of, start=first / first.sum())
             rates = WithExcursions(rates, homes, kinds, 1 / BRIEFEST_HIDDEN)
         climb = Climb(self.likelihood, start, rates, KINETICS, self.runner)
-        return Candidate(scheme, climb.run(passes, 5e-3, caution=0.05), 0.5 * np.log(max(self.jumps, 50)))
+        return Candidate(scheme, climb.run(passes, 0.02, caution=0.05), 0.5 * np.log(max(self.jumps, 50)))
 
     def finished(self, raced: Candidate) -> Candidate:
         """To convergence, with static molecules only if they earn their place."""
-        free = self.fitted(raced.scheme, raced.model, True)
-        return max(free, self.fitted(raced.scheme, free.model, False), key=_merit) if free.model.static else free
+        free = self.fitted(raced.scheme, raced.model, static=True)
+        return max(free, self.fitted(raced.scheme, free.model, static=False), key=_merit) if free.model.static else free
+
+    def _lap(self, passes: int, start: tuple[Scheme, Recording]) -> Candidate:
+        return self.fitted(*start, static=True, passes=passes)
 
     def best_of(self, starts: Sequence[tuple[Scheme, Recording]], finalists: int) -> list[Candidate]:
         """The starts race, and the best few of different shapes are finished."""
-        raced = in_threads(lambda start: self.fitted(start[0], start[1], True, _RACE_PASSES), starts)
+        for passes, count in _LAPS:
+            raced = in_threads(partial(self._lap, passes), starts)
+            raced = sorted(raced, key=lambda own: -own.evidence)[:count]
+            starts = [(own.scheme, own.model) for own in raced]
         ranked = {own.scheme.shape: own for own in sorted(raced, key=_merit)}
-        chosen = {*sorted(ranked.values(), key=_merit)[-finalists:], *sorted(raced, key=lambda own: own.evidence)[-1:]}
+        chosen = {*sorted(ranked.values(), key=_merit)[-finalists:], *raced[:1]}
         return sorted(in_threads(self.finished, [own for own in raced if own in chosen]), key=_merit, reverse=True)
+
+    def _keep_excursions(self, candidate: Candidate) -> None:
+        """Later fits start from this one's."""
+        rates, size = candidate.fitted.model.rates[0], len(candidate.scheme.labels)
+        for kind, own in enumerate(self.excursions):
+            self.excursions[kind] = own._replace(rate=rates[:, size].sum(), back=rates[size].sum())
+            size += int((candidate.scheme.level_of == own.home).sum())
 
     def explored(self, starts: Sequence[tuple[Scheme, Recording]], finalists: int) -> list[Candidate]:
         """The same, for shapes that are new, and kept in `tried`."""
         known = {own.scheme.shape for own in self.tried}
         found = self.best_of([start for start in starts if start[0].shape not in known], finalists)
         self.tried += found
+        self._keep_excursions(max(self.tried, key=_merit))
         return found
 
     def relinked(self, best: Candidate) -> Candidate:
@@ -153,30 +169,31 @@ class Search:
     def recommended(self, most_states: int) -> Candidate:
         levels = self.base.levels
         first = self.explored([(Scheme.of(np.arange(levels), ~np.eye(levels, dtype=bool)), self.base)], 1)[0]
-        parents = [best := self.relinked(first)]
+        top = best = self.relinked(first)
         for size in range(levels + 1, most_states + 1):
             self.runner.report(0.8 * (size - levels - 1) / (most_states - levels), f"Trying schemes of {size} states")
-            found = self.explored([start for parent in parents for start in _grown(parent)], _FINALISTS)
+            found = self.explored(list(_grown(top)), _FINALISTS)
             brief = max(found, key=lambda own: own.evidence)
-            if brief.too_brief and brief.beats(parents[0]) and (kind := self._new_excursion(brief)):
-                self.excursions, self.tried = [*self.excursions, kind], []
+            if brief.too_brief and brief.beats(top) and (kinds := self._new_excursions(brief)):
+                self.excursions, self.tried = [*self.excursions, *kinds], []
                 return self.recommended(most_states)
-            if _merit(found[0]) <= (True, parents[0].evidence):
+            # The first hidden state may gain too unevenly to count, and yet open the way to the second.
+            if _merit(found[0]) <= (True, top.evidence) or not (size == levels + 1 or found[0].beats(best)):
                 break
-            top = self.relinked(found[0])
-            parents = [top, *(own for own in found if own is not top and not own.equivalent(top))][:_PARENTS]
+            top = self.relinked(found[0]) if found[0].beats(best) else found[0]
             best = top if top.beats(best) else best
         # Of equivalent schemes, the usual reading is the one in which states of one level exchange with each other.
         return min((own for own in self.tried if own is best or own.equivalent(best)), key=_crossings)
 
-    def _new_excursion(self, candidate: Candidate) -> Excursion | None:
-        """What its briefest state stands for, unless that kind is known."""
+    def _new_excursions(self, candidate: Candidate) -> list[Excursion]:
+        """Both ways between the two levels that its briefest state joins, unless those are known."""
         rates, level_of = candidate.model.rates[0], candidate.scheme.level_of
         k = int(np.argmax(rates.sum(1) * (np.bincount(level_of)[level_of] > 1)))
         home = int(np.argmax(np.bincount(level_of, rates[k] + 1e-12) * (np.arange(self.base.levels) != level_of[k])))
         if any((own.home, own.away) == (home, level_of[k]) for own in self.excursions):
-            return None
-        return Excursion(home, int(level_of[k]), 0.5 * rates[level_of == home, k].max(), 1.5 * rates[k].sum())
+            return []
+        away, rate, back = int(level_of[k]), 0.3 * rates[level_of == home, k].max(), 1 / self.step_time
+        return [Excursion(home, away, rate, back), Excursion(away, home, rate, back)]
 
     def kinds_of_molecule(self, count: int) -> Candidate:
         """The rival account: copies of the plain scheme with no link between them."""
