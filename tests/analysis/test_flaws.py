@@ -105,7 +105,7 @@ def test_two_static_groups_are_two_levels_whose_lifetimes_are_bounds():
 
 
 def test_a_refusal_names_its_cause():
-    with pytest.raises(kt.InputError, match=r"nothing to fit: .*fewer than 5 .*\(1 trace\)"):
+    with pytest.raises(kt.InputError, match=r"only 3 usable frames \(1 trace\).*fewer than 5 frames"):
         kt.fit(kt.prepare(kt.from_arrays([[0.3, 0.7, 0.3]])))
 
 

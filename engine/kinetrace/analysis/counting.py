@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -13,6 +14,7 @@ from kinetrace.analysis.verdicts import MEANING
 from kinetrace.inference.recording.climbing import Fitted
 from kinetrace.inference.recording.distinct import APART, standing
 from kinetrace.inference.recording.levels import evidence, models
+from kinetrace.inference.recording.likelihood import CameraLikelihood
 from kinetrace.inference.steps import Steps
 from kinetrace.notes import Note
 from kinetrace.running import Runner
@@ -42,6 +44,19 @@ def count_states(steps: Steps, traces: xr.Dataset, counts: Sequence[int], seed: 
     score = {size: evidence(fitted) - evidence(tried[1]) for size, fitted in tried.items()}
     verdicts = {size: _verdicts(tried[size], score[size] - score.get(size - 1, -np.inf)) for size in tried}
     sound = [size for size in tried if set(verdicts[size]) == {"ok"}]
+    for size in sorted(tried):  # a few odd molecules far from the rest can blur the levels of any fit without them
+        real = np.flatnonzero(verdicts[size] == "ok")
+        if (
+            len(real) > max(sound)
+            and set(verdicts[size]) <= {"ok", "rare", "outlier"}
+            and score[size] > score[max(sound)]
+        ):
+            sample = replace(data, likelihood=cast(CameraLikelihood, tried[size].climb.likelihood))
+            tried[len(real)], verdicts[len(real)] = (
+                sample.fitted(tried[size].model.picked(real), 8),
+                verdicts[size][real],
+            )
+            score[len(real)], sound = evidence(tried[len(real)]) - evidence(tried[1]), [*sound, len(real)]
     true = max(sound, key=score.__getitem__)
     continuum = steps.kind == "fret" and _is_continuum(tried[true], steps)
     true = 1 if continuum else true

@@ -151,7 +151,7 @@ def _differences(search: Search, best: Candidate, simplest: Candidate) -> str:
         return "between molecules" if apart.beats(best) else "none"
     if len(best.scheme.labels) > 2 * best.model.levels:
         apart = max(apart, search.kinds_of_molecule(3), key=lambda own: own.evidence)
-    lead = best.evidence - apart.evidence
+    lead = max(own.evidence for own in search.tried if not own.too_brief) - apart.evidence
     return "within traces" if lead > CLEARLY else "between molecules" if lead < -CLEARLY else "not resolved"
 
 

@@ -16,6 +16,7 @@ APART = 2.0  # breadths; two equal peaks that are closer than this merge into on
 _LONGEST_AVERAGE = 25  # steps; real noise stops averaging out about there
 _BRIEFEST = 0.5  # steps; a briefer visit never fills a frame, so its level is a guess
 SCARCE = 0.05  # of the molecules; as many odd spots may outlast any selection
+_VISIT = 3.0  # steps at a level; blur and small chances add up to about that in any long trace
 _MINOR = 0.15  # of the time
 
 
@@ -36,18 +37,18 @@ def standing(fitted: Fitted) -> Standing:
     spent = np.array([time[likelihood.group == g].sum(0) for g in range(len(model.rates))]) + 1e-9
     lifetimes = 1 / (model.rates.sum(2) * fitted.climb.free.unit + 1e-9)
     dwell = np.average(lifetimes, 0, spent) / (1 - model.static + 1e-9)
-    occupancy, visits = time.sum(0) / max(time.sum(), 1e-9), time > 1
-    # Small chances add up in any long trace, so molecules are also counted by how evenly they share a level's time.
-    seen_in = np.minimum(visits.mean(0), 2 * time.sum(0) ** 2 / ((time**2).sum(0) + 1e-300) / len(time))
+    occupancy, visits = time.sum(0) / max(time.sum(), 1e-9), time > np.minimum(_VISIT, time.sum(1, keepdims=True) / 4)
+    seen_in = visits.mean(0)
     inner = (model.level > model.level.min()) & (model.level < model.level.max())
     verdict = np.full(model.levels, "ok", object)
     verdict[(dwell < _BRIEFEST) & (occupancy < _MINOR) & inner] = "blur"
     verdict[(dwell < 2 * _BRIEFEST) & (occupancy < SCARCE) & ~inner] = "outlier"
     verdict[seen_in < SCARCE] = "rare"
     verdict[occupancy.argmax()] = "ok"
-    # Two molecules' levels differ by √2 times the freedom. Only those that visit both levels show them to be apart
+    # Two molecules' levels differ by √2 times the freedom. Molecules that go between levels show them to be apart
     # whatever the shift. Without such, any broad crowd could be cut in two, and the halves lie 3.5 of their SDs apart.
-    linked = (visits.T.astype(float) @ visits) >= SCARCE * len(time)
+    both = visits.T.astype(float) @ visits
+    linked = np.linalg.matrix_power(both > 2 * SCARCE * np.minimum.outer(both.diagonal(), both.diagonal()), len(both))
     within = model.wander**2 + model.whole_noise**2 / np.clip(dwell, 1, _LONGEST_AVERAGE)
     between = np.where(linked, 2 * model.freedom**2, 4 * (model.freedom**2 + model.shift**2))
     breadth = np.sqrt(within + between)

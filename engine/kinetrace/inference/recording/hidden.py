@@ -31,7 +31,7 @@ from kinetrace.schemes import Scheme
 BRIEFEST_HIDDEN = 2.0
 _LAPS = ((2, 6), (5, 6))  # passes, and how many starts go on after them
 _FINALISTS = 3
-_LEAST_Z = 2.5  # a gain must be this many times its scatter between molecules, so that a few odd ones decide nothing
+_LEAST_Z = 1.65  # a gain must be this many times its scatter between molecules, so that a few odd ones decide nothing
 
 
 @dataclass(frozen=True, eq=False)
