@@ -103,7 +103,9 @@ def evidence(result: xr.DataTree, elbo: bool = False) -> hv.Overlay:
     decisive = _decides(fit) and not elbo
     score, counts = fit["level_evidence" if decisive else "elbo"], fit["n_states"]
     gain, label = score - score.sel(n_states=best), f"{'evidence' if decisive else 'ELBO'}, relative (nats)"
-    unsound = np.array([k != best and set(result[f"fit/K{k}"]["verdict"].values) != {"ok"} for k in counts.values])
+    unsound = np.array(
+        [k != best and set(dataset_at(result, f"fit/K{k}")["verdict"].values) != {"ok"} for k in counts.values]
+    )
     crosses = Series(counts[unsound], gain[unsound], "has a spare state", NEUTRAL)
     crossed = marks.points([crosses], crosses.name, 14, "x")
     return against_count(
