@@ -109,11 +109,9 @@ def _is_continuum(fitted: Fitted, steps: Steps) -> bool:
 def _reason(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> str:
     text, levels = f"{plural(count.best, 'state')}.", _told_apart(count.real)
     if count.continuum:
-        model, scale = tried[1].model, abs(steps.scale)
         return (
-            f"No discrete states: the levels form a continuum around {levels}. Molecules differ by "
-            f"{figure(scale * model.shift, 2)} and each wanders by {figure(scale * model.wander[0], 2)} (SDs), with no "
-            "gaps between levels. Compare the distributions of the molecules' own levels, and not rates."
+            f"No discrete states: the levels form a continuum around {levels}, with no gaps between them. Compare the "
+            "distributions of the molecules' own levels, and not rates."
         )
     if count.best != true:
         return f"{text} The data supports {true}, at {levels}, which was not among the numbers asked for. Try that too."
