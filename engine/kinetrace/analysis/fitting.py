@@ -1,6 +1,7 @@
 """`fit`: how many states, and what they look like."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,10 @@ from kinetrace.analysis.subpopulations import suggests_subpopulations
 from kinetrace.analysis.verdicts import bead_count
 from kinetrace.inference.priors import Priors
 from kinetrace.inference.recording.kinetics import switching
-from kinetrace.inference.search import best_fits
+from kinetrace.inference.search import Search
 from kinetrace.inference.steps import Steps, steps_of
 from kinetrace.inference.sticking import without_sticking
+from kinetrace.inference.sweep import Sweep
 from kinetrace.notes import Note, proposing
 from kinetrace.preparation import prepare
 from kinetrace.running import Progress, Runner
@@ -68,19 +70,21 @@ def fit(
     priors, binned = Priors(steps, prior or {}), Binned.of(data, steps)
     priors.check(counts)
     pooled, nodes = method == "pooled" or len(steps) == 1, dict[int, xr.Dataset]()
-    count = None if steps.kind == "tpm" else count_states(steps, data, counts, seed, runner.part(0, 0.45))
-    notes = [*data_notes(steps, data), *(count.notes if count else _sticking_notes(recorded, steps))]
+    sweep = Sweep(Search.of(steps, priors, not pooled, seed, runner), counts)
 
     def tree() -> xr.DataTree:
         overview = _overview(nodes, count, steps, data, binned, settings, notes)
         return with_nodes(base, {"fit": overview, **{f"fit/K{size}": node for size, node in nodes.items()}})
 
-    real, rest = count.real if count else np.zeros(0), runner.part(0.45 * bool(count), 1)
-    for model in best_fits(steps, counts, priors, not pooled, seed, rest, len(real) or None):
-        found = count.found.get(model.states) if count else None
-        nodes[model.states] = fit_node(model, found, real, steps, data, binned, pooled)
-        if on_partial is not None and model.states < counts[-1]:
-            on_partial(tree())
+    with nullcontext() if steps.kind == "tpm" else sweep.begun():
+        count = None if steps.kind == "tpm" else count_states(steps, data, counts, seed, runner.part(0, 0.7))
+        notes = [*data_notes(steps, data), *(count.notes if count else _sticking_notes(recorded, steps))]
+        real = count.real if count else np.zeros(0)
+        for model in sweep.fits(len(real) or None, runner.part(0.7 * bool(count), 1).report):
+            found = count.found.get(model.states) if count else None
+            nodes[model.states] = fit_node(model, found, real, steps, data, binned, pooled)
+            if on_partial is not None and model.states < counts[-1]:
+                on_partial(tree())
     runner.report(1.0, "Fitted")
     return tree()
 

@@ -1,7 +1,7 @@
 """The search for the best fit at each number of states.
 
 K grows from the best fit with K − 1. Several places for the new state race, the slower half dropping out each
-lap, and the winner is polished by restarting its traces. A large data set is searched on a sample of itself.
+lap, and the winner is polished by restarting its traces.
 """
 
 import itertools
@@ -20,12 +20,10 @@ from kinetrace.inference.restarts import MOVES, loose_weights, misfit, relabelle
 from kinetrace.inference.steps import Steps
 from kinetrace.running import Runner
 
-_SAMPLE_STEPS = 120_000
-_SPARE_SAMPLE_STEPS = 36_000  # for more states than the data has, whose fits only show how little those gain
-_EFFORT, _SPARE_EFFORT = 20_000_000, 4_000_000  # steps times passes, to carry a fit of a sample over to all the data
+SAMPLE_STEPS = 120_000  # the most that are searched on
 _LAPS = (6, 4, 2)  # candidates that run each lap
 _ROUND = 16  # about the passes that a round of restarts takes
-_TOLERANCE = 1e-2  # nats per pass, for up to _SAMPLE_STEPS steps
+_TOLERANCE = 1e-2  # nats per pass, for up to SAMPLE_STEPS steps
 
 
 @dataclass(frozen=True)
@@ -45,6 +43,17 @@ class Search:
     learn: bool  # empirical Bayes, or else the prior stays as it is
     seed: int
     runner: Runner
+
+    @classmethod
+    def of(cls, steps: Steps, priors: Priors, learn: bool, seed: int, runner: Runner) -> "Search":
+        return cls(Chain(steps) if learn else Chain.pooled(steps), replace(priors, steps=steps), learn, seed, runner)
+
+    def growing(self) -> Iterator[Model]:
+        """The best fits with 1, 2, … states."""
+        model = self.onward(self.begin(None, Start(np.zeros(1), np.ones(1))), 200, _TOLERANCE)
+        while True:
+            yield model
+            model = self.grown(model)
 
     def rng(self, *key: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, *key])
@@ -92,7 +101,7 @@ class Search:
 
     def polished(self, model: Model, rounds: int, patience: int, passes: int = 1000) -> Model:
         """Restart the traces until that has gained nothing for `patience` rounds, then converge."""
-        tolerance, idle = _TOLERANCE * max(1, len(self.chain.steps.data) / _SAMPLE_STEPS), 0
+        tolerance, idle = _TOLERANCE * max(1, len(self.chain.steps.data) / SAMPLE_STEPS), 0
         for number in range(rounds if model.states > 1 else 0):
             before = model.elbo
             for trial in self.runner.map(partial(self._relabelled_restart, model), (2 * number + 7, 2 * number + 8)):
@@ -168,7 +177,7 @@ class Search:
         return starts
 
     def extended(self, found: Model, passes: int) -> Model:
-        """A fit of other traces, carried over to these. It gets up to `passes` to converge in."""
+        """A fit of a sample, carried over to all the data. It gets up to `passes` to converge in."""
         size, known = found.states, Conjugate.of(found.prior, None if self.learn else found.stats[0])
         theta = np.tile(loose_weights(known.m, known.variance), (self.chain.size, 1))
         model = relabelled(iterate(self.chain, found.prior, theta, 2 if size > 1 else 1, runner=self.runner))
@@ -195,35 +204,3 @@ def _divided(smaller: Model) -> list[Start]:
             spread[[k, -1]] = [np.sqrt(group.var() + 0.1 * prior.variance[k]) for group in groups]
             starts = [Start(level, variance, origin, spread)]
     return starts
-
-
-def best_fits(
-    steps: Steps, counts: list[int], priors: Priors, learn: bool, seed: int, runner: Runner, real: int | None = None
-) -> Iterator[Model]:
-    """The best model found for each number of states in `counts`, smallest first.
-
-    On large data, numbers beyond the `real` one get a smaller sample and fewer passes.
-    """
-
-    def searching(part: Steps) -> Search:
-        return Search(Chain(part) if learn else Chain.pooled(part), replace(priors, steps=part), learn, seed, runner)
-
-    def sampled(size: int) -> Search:
-        sample = steps.sample(size, np.random.default_rng(seed))[0]
-        return whole if sample is steps else searching(sample)
-
-    whole = searching(steps)
-    search, effort, last = sampled(_SAMPLE_STEPS), _EFFORT, None
-    model = search.onward(search.begin(None, Start(np.zeros(1), np.ones(1))), 200, _TOLERANCE)
-    for size in range(1, max(counts) + 1):
-        runner.report((size - 1) ** 2 / max(counts) ** 2, f"Fitting {size} state{'s' * (size > 1)}")
-        if size - 1 == real and (smaller := sampled(_SPARE_SAMPLE_STEPS)) is not whole:
-            search, effort, model = smaller, _SPARE_EFFORT, smaller.extended(model, 2 * _ROUND)
-        if size > 1:
-            model = search.grown(model)
-        if size in counts:
-            passes = int(np.clip(effort / len(steps.data), 2, 1000))
-            best = model if search is whole else whole.extended(model, passes)
-            if last is not None and last.states == size - 1 and best.elbo < last.elbo and search is not whole:
-                best = max(best, whole.with_empty_state(last, passes), key=lambda fit: fit.elbo)
-            yield (last := best)

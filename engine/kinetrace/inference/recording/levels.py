@@ -17,6 +17,8 @@ from kinetrace.running import Runner, in_threads
 CLEARLY = 3.0  # nats that one more free number must gain, which chance gives about once in a hundred times
 _SAMPLE_STEPS = 50_000  # that the levels are searched on
 _RACE_STEPS = 16_000  # that the places for a new level are compared on
+_EXTENDING_STEPS = 400_000  # steps times passes, to find the molecules' own numbers under a model that is only shown
+_LONG_ENOUGH = 2000  # steps, which give a molecule's level to a few hundredths of the noise
 _LITTLE = 0.02  # nats a step; a level that the traces plainly show gains several times that
 _NEAR_AN_END = 0.12  # an exposure this close to none or to the whole frame is taken for that
 
@@ -69,16 +71,17 @@ class Data:
         return replace(model, offset=offset, scale=scale) if len(offset) > 1 else _absorbed(model)
 
     def extended(self, start: Recording) -> Fitted:
-        """A model of a sample, with only the molecules' own numbers found anew. Large data gets fewer passes."""
-        climb = Climb(
-            self.likelihood,
-            start,
-            HeldRates(start.rates * np.median(self.steps.step_time)),
-            set(),
-            self.runner,
-            own=True,
-        )
-        return climb.run(int(np.clip(4e5 / len(self.steps.data), 1, 3)), tolerance_for(self.steps), caution=0.0)
+        """A model of a sample, with only the molecules' own numbers found anew. Large data gets fewer passes, and a
+        stretch of each very long trace will do to find them."""
+        steps, rates = self.steps, HeldRates(start.rates * np.median(self.steps.step_time))
+        start = replace(start, exposure=0.0) if start.exposure * steps.stride < _NEAR_AN_END else start
+        passes = int(np.clip(_EXTENDING_STEPS / len(steps.data), 1, 3))
+        lengths = np.minimum(steps.lengths, max(_EXTENDING_STEPS // len(steps), _LONG_ENOUGH))
+        if len(steps) > 1 and 2 * lengths.sum() < len(steps.data):
+            middles = steps.pieces(np.arange(len(steps)), (steps.lengths - lengths) // 2, lengths)
+            start, passes = Data.of(middles, self.likelihood.group, self.runner).extended(start).model, 0
+        climb = Climb(self.likelihood, start, rates, set(), self.runner, own=True)
+        return climb.run(passes, tolerance_for(steps), caution=0.0)
 
     def settled(self, start: Recording, exposure: float | None = None, held: frozenset[str] = frozenset()) -> Fitted:
         """The final model. Its exposure is the one given; or none or full, unless the data asks for a share between."""
