@@ -180,7 +180,8 @@ def _backward(m: Tables, room: NDArray, t: int, seen: bool, factor: float, light
             by_staying += beta * m.stay[u(i), u(j)]
             by_jumping += beta * room[u((now + at.jump) * LANES + pair)]
             store(work, stays + pair, load(work, stays + pair) + alpha * beta * density)
-            work[u(pairs * LANES + pair)] = total(alpha * beta)
+            if V:
+                work[u(pairs * LANES + pair)] = total(alpha * beta)
         store(work, i, by_staying * density + by_jumping)
         store(work, wanted + m.level_of[u(i)], load(work, wanted + m.level_of[u(i)]) + alpha * by_staying)
     noise, tail, level, stray = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
@@ -322,7 +323,8 @@ def passes(
             own[2, k], own[4, k] = 0.0, 1.0
         for turn in range(2 * chunks - 1 if len(scores) else chunks):  # out along the trace, and back
             chunk = turn if turn < chunks else 2 * chunks - 2 - turn
-            begin, steps = first + chunk * _CHUNK, min(_CHUNK, count - chunk * _CHUNK)
+            left = min((chunks - chunk) * _CHUNK, count)  # the short chunk comes first, since the last is run only once
+            begin, steps = first + count - left, left - (chunks - chunk - 1) * _CHUNK
             for t in range(-(-steps // LANES) * LANES):
                 factor[t] = 2 * (scales[n] - power * light[begin + min(t, steps - 1)])
             for v in range(-(-steps // LANES)):
@@ -330,7 +332,7 @@ def passes(
             for j in range(S):
                 store(room, j, load(marks, chunk * at.level + j))
             _densities(m, y[begin : begin + steps], factor, level, parts[n], room)
-            value, S = _forward(m, steps, count - chunk * _CHUNK if turn < chunks else 10**9, S, room)
+            value, S = _forward(m, steps, left if turn < chunks else 10**9, S, room)
             if turn < chunks:
                 values[n] += value
                 for j in range(S):

@@ -135,10 +135,11 @@ def total(typing: Any, vector: Any) -> Any:
     """The sum over the lanes."""
 
     def code(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-        parts = [builder.extract_element(arguments[0], ir.IntType(32)(lane)) for lane in range(LANES)]
-        while len(parts) > 1:
-            parts = [builder.fadd(a, b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
-        return parts[0]
+        sums, half = arguments[0], LANES // 2
+        while half:  # the upper half is added to the lower, which takes three additions where lane by lane takes seven
+            masks = (ir.Constant(ir.VectorType(ir.IntType(32), half), list(range(i, i + half))) for i in (0, half))
+            sums, half = builder.fadd(*(builder.shuffle_vector(sums, sums, mask) for mask in masks)), half // 2
+        return builder.extract_element(sums, ir.IntType(32)(0))
 
     return types.float64(vector), code
 

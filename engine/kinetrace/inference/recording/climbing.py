@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from kinetrace.inference.recording import molecules
 from kinetrace.inference.recording.exposure import Exposure
 from kinetrace.inference.recording.free import Free, RateMap
-from kinetrace.inference.recording.likelihood import CameraLikelihood, Likelihood, Scores
+from kinetrace.inference.recording.likelihood import SIGNAL, CameraLikelihood, Likelihood, Scores
 from kinetrace.inference.recording.model import Recording
 from kinetrace.running import Runner
 
@@ -73,16 +73,27 @@ class Climb:
     def _with_spreads(self, model: Recording) -> Recording:
         return replace(model, **{name: getattr(self.spreads, name) for name in ("shift", "freedom", "noise_spread")})
 
-    def at(self, z: NDArray) -> Point:
+    def at(self, z: NDArray, known: Fitted | None = None) -> Point:
+        """`known` is a fit of the same molecules and rates. If z is where that ended, no pass is needed."""
         self.runner.check()
         x, offset, scale = self._split(z)
         model = self._with_spreads(self.free.model(x))
         model = replace(model, offset=offset, scale=scale) if self.own else model
-        scores = self.likelihood(model, self.layout, self.free.rates.allowed)
+        if known is not None and self._ends_at(known, model):
+            scores = known.scores
+        else:
+            scores = self.likelihood(model, self.layout, self.free.rates.allowed)
         blocks = self.free.slopes(x, scores, self.likelihood.group)
         slope = self.weights[scores.row] @ blocks
         slope = self._joined(slope, *scores.own_slopes(model)) if self.own else slope
         return Point(z, model, scores, blocks, slope)
+
+    def _ends_at(self, known: Fitted, model: Recording) -> bool:
+        """A number at an end of its range moves when it is set free, and the layout may have changed."""
+        same = all(
+            np.allclose(getattr(model, name), getattr(known.model, name), 1e-9, 0) for name in (*SIGNAL, "rates")
+        )
+        return same and self.layout.parts == known.climb.layout.parts
 
     def _stiffness(self, z: NDArray) -> NDArray:
         """The priors' precision times z."""
@@ -123,6 +134,9 @@ class Climb:
         if "level" in at:  # the blocks of one trace share its wander, so their scatter misjudges the levels
             curvature[at["level"]] = curvature[:, at["level"]] = 0
             curvature[at["level"], at["level"]] = left + np.diag(0.1 / point.model.noise**2).clip(0, 10)
+        if "static" in at and not self.own:  # towards an end, the share's slope alone bends the likelihood in its angle
+            i = at["static"].start
+            curvature[i, i] = max(curvature[i, i], -2 * point.slope[i] / np.tan(2 * point.z[i] + 1e-12))
         inverse = np.linalg.inv(curvature)
 
         def step(slope: NDArray) -> NDArray:

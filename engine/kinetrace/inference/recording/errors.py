@@ -28,7 +28,7 @@ def covariance(fitted: Fitted, others: set[str], memberships: bool = False) -> N
     count = climb.free.at.get("static", climb.free.at["rates"]).stop
     if count == 0:
         return np.zeros((0, 0))
-    point = climb.at(np.concatenate([fitted.point.z[:count], climb.free.x[count:]]))
+    point = climb.at(np.concatenate([fitted.point.z[:count], climb.free.x[count:]]), fitted)
     guess = climb.curvature(point)
     measured = _curvature(climb, point, 1 / np.sqrt(np.diag(guess)[:count]))
     scale = np.sqrt(np.diag(guess)[:count])
@@ -87,7 +87,7 @@ def wander_intervals(fitted: Fitted) -> NDArray:
     narrow, model = fitted.climb, fitted.model
     names = {"noise", "wander", "wander_time", "tails", "power"}
     climb = Climb(narrow.likelihood, model, narrow.free.rates, names, narrow.runner, weights=narrow.weights)
-    at, point = climb.free.at, climb.at(climb.free.x)
+    at, point = climb.free.at, climb.at(climb.free.x, fitted)
     inverse, share = np.linalg.inv(climb.curvature(point)), narrow.weights @ fitted.scores.time_in * model.wander**2
     each = narrow.weights[:, None] * point.scores.by_molecule(point.blocks) @ inverse
     directions = np.zeros((2, len(inverse)))
