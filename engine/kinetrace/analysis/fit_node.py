@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from kinetrace.analysis.dwells import Binned, Dwells
 from kinetrace.analysis.ensemble_node import PAIR, bead_variables, ensemble_variables, signal_units, state_axes
-from kinetrace.analysis.ensemble_node import stored_conjugate as stored_conjugate
 from kinetrace.analysis.stored_model import model_parts, pooled, shown_levels
 from kinetrace.analysis.verdicts import bead_verdicts, spare_verdicts
 from kinetrace.inference.chain import Chain, Smoother
@@ -123,7 +122,8 @@ def _of_recording(found: Found, order: NDArray, steps: Steps, traces: xr.Dataset
         time_in[:, order],
         path,
     )
-    variables, attrs = model_parts(model, found.settled, steps, traces)
+    own_levels = fitted.scores.own_levels(fitted.model)[:, order]
+    variables, attrs = model_parts(model, own_levels, found.settled, steps, traces)
     variables["state_wander"] = variable("state", scale * model.wander, "SD of the slow wander", units)
     return (
         shown,
@@ -149,9 +149,8 @@ def _misfit(shown: _Shown, binned: Binned, steps: Steps, traces: xr.Dataset) -> 
     if steps.kind == "tpm":
         return {}
     with np.errstate(over="ignore"):
-        away = np.abs(binned.values - shown.level[shown.path]) / (shown.noise.mean() + 1e-300)
-    total, count = (
-        np.add.reduceat(own, steps.edges[:-1], dtype=float) for own in (np.nan_to_num(away.clip(0, 20)), steps.seen)
-    )
+        away = np.abs(binned.values - shown.level.take(shown.path)) / (shown.noise.mean() + 1e-300)
+    np.fmax(np.minimum(away, 20, out=away), 0, out=away)  # a gap counts as none
+    total, count = (np.add.reduceat(own, steps.edges[:-1], dtype=float) for own in (away, steps.seen))
     misfit = steps.to_traces(total / np.maximum(count, 1), traces)
     return {"misfit": variable("trace", misfit, "mean distance from the common levels, over the noise")}

@@ -73,14 +73,18 @@ def shown_levels(fitted: Fitted) -> tuple[NDArray, NDArray]:
     return level[0], noise
 
 
-def model_parts(model: Recording, settled: bool, steps: Steps, traces: xr.Dataset) -> tuple[dict, dict[str, Any]]:
-    """The variables and attributes that hold a model of one group, in the signal's units."""
+def model_parts(
+    model: Recording, own_levels: NDArray, settled: bool, steps: Steps, traces: xr.Dataset
+) -> tuple[dict, dict[str, Any]]:
+    """The variables and attributes that hold a model of one group and its molecules, in the signal's units."""
     numbers = {name: getattr(model, name) * abs(steps.scale) for name in _IN_UNITS}
     numbers |= {name: getattr(model, name) for name in _PLAIN} | {"rates": model.rates[0], "settled": settled}
     numbers["level"] = steps.centre + steps.scale * model.level
-    own = steps.to_traces(steps.centre + steps.scale * (model.level + model.offset), traces)
+    own, offset = (steps.to_traces(steps.scale * values, traces) for values in (own_levels, model.offset))
+    dims, units = ("trace", "state"), signal_units(traces)
     variables = {
-        "molecule_level": variable(("trace", "state"), own, "the molecule's own level", signal_units(traces)),
+        "molecule_level": variable(dims, steps.centre + own, "the molecule's own level", units),
+        "molecule_offset": variable(dims, offset, "the model's offset of the molecule's level", units),
         "molecule_noise": variable("trace", steps.to_traces(np.exp(model.scale), traces), "factor on the noise"),
     }
     return variables, {"model": json.dumps({name: np.asarray(value).tolist() for name, value in numbers.items()})}
@@ -90,12 +94,12 @@ def _stored(node: xr.Dataset, steps: Steps) -> tuple[Recording, bool]:
     numbers: dict[str, Any] = {
         name: np.array(v) if isinstance(v, list) else v for name, v in json.loads(node.attrs["model"]).items()
     }
-    level, own = ((own - steps.centre) / steps.scale for own in (numbers["level"], node["molecule_level"].values))
+    level = (numbers["level"] - steps.centre) / steps.scale
     model = Recording(
         rates=numbers["rates"][None],
         level_of=np.arange(len(level)),
         level=level,
-        offset=own[steps.trace] - level,
+        offset=node["molecule_offset"].values[steps.trace] / steps.scale,
         scale=np.log(node["molecule_noise"].values[steps.trace]),
         **{name: numbers[name] / abs(steps.scale) for name in _IN_UNITS},
         **{name: numbers[name] for name in _PLAIN},

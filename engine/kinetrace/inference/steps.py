@@ -1,5 +1,6 @@
 """Traces as the hidden steps that a model sees, in standard units, so that no answer depends on unit or sign."""
 
+import json
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -191,7 +192,11 @@ def _why_none(traces: xr.Dataset) -> str:
     given = traces["rejected"].values if "rejected" in traces else np.full(len(kept), "")
     unusable = "too short" if traces.attrs["kind"] == "tpm" else "no valid number"
     reasons = Counter(unusable if keep else why or "rejected" for keep, why in zip(kept, given, strict=True))
-    return "; ".join(f"{why} ({plural(count, 'trace')})" for why, count in reasons.most_common(4))
+    text = "; ".join(f"{why} ({plural(count, 'trace')})" for why, count in reasons.most_common(4))
+    fewest = json.loads(traces.attrs.get("prepare_settings", "{}")).get("min_frames")
+    return text + f". Preparing rejects a trace with fewer than {fewest} frames" * bool(
+        fewest and "usable frame" in text
+    )
 
 
 def _light(traces: xr.Dataset, index: NDArray, seen: NDArray) -> NDArray | None:

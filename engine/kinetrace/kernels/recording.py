@@ -252,7 +252,8 @@ def _levels_now(m: Tables, room: NDArray, now: int, S: int, work: NDArray, own: 
 
 @inlined
 def _describe(m: Tables, x: float, factor: float, level: NDArray, drift: float, own: NDArray, out: NDArray) -> int:
-    """Add a frame to the information about a molecule's levels, out[:L], and to its time at each, out[L].
+    """Add a frame to the information about a molecule's levels, out[:L], to its time at each, out[L], and to its
+    wander summed over that time, out[L + 1].
 
     That information is Γᵀ V⁻¹ Γ, for expected shares Γ and V = noise + wander, by a Kalman filter on Γ's columns.
     The rows of `own` are the shares at the frame's start and end, the filter's means, its surprises and its variance.
@@ -267,6 +268,7 @@ def _describe(m: Tables, x: float, factor: float, level: NDArray, drift: float, 
         amplitude, spread = amplitude + share * m.amplitude[k], spread + share * (factor * m.variance[k] + m.width[k])
         begins, ends = k if own[0, k] > own[0, begins] else begins, k if own[1, k] > own[1, ends] else ends
         out[L, k] += share * seen
+        out[L + u(1), k] += share * seen * drift
     weight = seen / (amplitude**2 * own[4, 0] + spread)
     gain = own[4, 0] * amplitude * weight
     for k in range(L):

@@ -58,6 +58,7 @@ class BeadLikelihood:
         return Scores(
             value=(stats[:, :-1] * theta).sum(1) + stats[:, -1],
             row=np.arange(N),
+            drift=np.zeros((N, K)),
             rates=slopes - np.diagonal(slopes, axis1=1, axis2=2)[..., None],
             first=np.repeat([[1.0, 0.0]], K, 1).repeat(N, 0),
             signal=np.zeros((N, 3 * K + 5)),

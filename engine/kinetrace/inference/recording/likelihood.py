@@ -34,6 +34,11 @@ class Scores:
     time_in: NDArray  # (N, L), the steps at each level
     information: NDArray  # (N, L, L), about a molecule's levels
     path: NDArray  # (S,), each step's level
+    drift: NDArray  # (N, L), the wander, in its SDs, summed over the steps at each level
+
+    def own_levels(self, model: Recording) -> NDArray:
+        """(N, L): where each molecule's levels lay on average, which its wander does not leave at the model's."""
+        return model.level + model.offset + model.wander * self.drift / np.maximum(self.time_in, 1)
 
     def by_molecule(self, blocks: NDArray) -> NDArray:
         return np.add.reduceat(blocks, np.searchsorted(self.row, np.arange(len(self.value))))
@@ -153,7 +158,7 @@ class CameraLikelihood:
 
         steps, time = self.steps, weights[:, None] * scores.time_in + 1e-12
         share, precision = time / time.sum(0), np.tensordot(weights, scores.level_weights(model)[0], 1)
-        level = steps.centre + steps.scale * (model.level + (share * model.offset).sum(0))
+        level = steps.centre + steps.scale * (share * scores.own_levels(model)).sum(0)
         best = np.linalg.inv(precision + 1e-2 * np.eye(model.levels)).diagonal()
         uneven = np.maximum((share**2).sum(0) - 1 / np.maximum(weights @ (scores.time_in > 1), 1), 0)
         error = abs(steps.scale) * np.sqrt(best + uneven * model.between.diagonal())
@@ -210,14 +215,15 @@ class CameraLikelihood:
         ]
         information = described[:, :L] + described[:, :L].mT * (1 - np.eye(L))
         row = np.repeat(np.arange(len(value)), self._counts)
-        return Scores(value, row, rates, first, np.column_stack(signal), described[:, L], information, path)
+        time_in, drift = described[:, L], described[:, L + 1]
+        return Scores(value, row, rates, first, np.column_stack(signal), time_in, information, path, drift)
 
     def _passes(
         self, model: Recording, layout: Exposure, work: list[tuple[Tables, NDArray]], raw: NDArray, path: NDArray
     ) -> tuple[NDArray, NDArray, NDArray]:
         """Run the kernel on each class's rows, in even shares. How they are shared out changes no result."""
         N, K, L, levels = len(self.steps), len(model.level_of), model.levels, model.level + model.offset
-        value, first, described = np.zeros(N), np.zeros((N, K + L)), np.zeros((N, L + 1, L))
+        value, first, described = np.zeros(N), np.zeros((N, K + L)), np.zeros((N, L + 2, L))
         own = self._runs, model.scale, levels, _padded(levels @ layout.blend.T)
         *traces, jacobian = self._steadied(model.background)
 
