@@ -47,7 +47,8 @@ def diagram(
         lines.append(drawn(np.array([begin, end, end + way * (-0.14 + 0.08j)]), i))
         texts.append(drawn(0.45 * begin + 0.55 * end + 0.19j * way, i)._replace(name=text))
     for k, caption in enumerate(captions):
-        texts.append(drawn(place[k] + (0.38j if place[k].imag > -0.1 else -0.38j), k)._replace(name=caption))
+        aside = 0.25 * place[k].real * (len(labels) > 4)  # on a full ring, arrows leave upwards and downwards
+        texts.append(drawn(place[k] + aside + (0.38j if place[k].imag > -0.1 else -0.38j), k)._replace(name=caption))
     nodes = [drawn(own, k) for k, own in enumerate(place)]
     names = [own._replace(name=label, colour="#FFFFFF") for label, own in zip(labels, nodes, strict=True)]
     shapes = marks.lines(lines), marks.points(nodes, size=34), marks.texts(names, 13), marks.texts(texts)

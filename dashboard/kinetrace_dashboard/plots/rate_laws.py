@@ -33,7 +33,9 @@ class _Plots:
         self.curve, self.places = self.along, self.at
         if self.law == "temperature":
             self.curve, self.places, self.axis = 1000 / self.along, 1000 / self.at, dimension("1000 / T (1/K)")
-        seen = ((self.own[1] > 0).any(0) | (whole["rate_constant_low"].values > 0)) & (self.fitted[0] > 0).all(0)
+        # A step that shows in one condition alone is mostly chance, but may be why a law does not fit.
+        shows = (self.own[1] > 0).sum(0) > whole.attrs["fits"]
+        seen = (shows | (whole["rate_constant_low"].values > 0)) & (self.fitted[0] > 0).all(0)
         self.pairs = np.argwhere(seen).tolist()[:_MOST_PAIRS]
 
     def _series(self, x: NDArray, rates: NDArray) -> list[Series]:
@@ -90,7 +92,9 @@ class _Plots:
 
 
 def _ends(series: list[Series], margin: float) -> tuple[float, float]:
-    ends = np.concatenate([np.ravel([own.low, own.high]) for own in series] or [np.ones(1)])
+    """An interval that nearly reaches zero runs off the logarithmic axis, which would otherwise be all its own."""
+    reach = [np.append(np.maximum(own.low, np.divide(own.y, 10)), own.high) for own in series]
+    ends = np.concatenate(reach or [np.ones(1)])
     ends = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.ones(1)
     return float(ends.min() / margin), float(ends.max() * margin)
 
