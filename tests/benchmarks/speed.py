@@ -1,6 +1,7 @@
 """How long each analysis takes."""
 
 import cProfile
+import math
 import os
 import pstats
 import tempfile
@@ -75,6 +76,55 @@ def first_fit():
     )
     with tempfile.TemporaryDirectory() as folder:
         yield in_a_fresh_process(code, NUMBA_CACHE_DIR=folder)
+
+
+_TO_RATES = """
+import sys, time, dataclasses, kinetrace as kt
+def to_rates(traces): return kt.estimate_rates(kt.fit(kt.prepare(traces)))
+to_rates(kt.simulate(n_traces=9))
+{setup}
+began, cpu = time.perf_counter(), time.process_time()
+result = to_rates({traces})
+print(time.perf_counter() - began, time.process_time() - cpu, *result["rates"]["rate"].values.ravel())
+"""
+
+
+def _to_rates(setup, traces="traces", compare=True):
+    """Lines on the time and the rates, here and in any checkout that KINETRACE_BASELINE names. Returns the rates."""
+    code, baseline = _TO_RATES.format(setup=setup, traces=traces), os.environ.get("KINETRACE_BASELINE")
+    wall, cpu, *rates = map(float, in_a_fresh_process(code).split())
+    rates = public_data.off_diagonal(np.reshape(rates, (math.isqrt(len(rates)), -1)))
+    yield f"{wall:.1f} s ({cpu:.1f} s of CPU); rates {rates.round(3)}"
+    if baseline and compare:
+        then, cpu = map(float, in_a_fresh_process(code, PYTHONPATH=f"{baseline}/engine").split()[:2])
+        yield f"baseline: {then:.1f} s ({cpu:.1f} s of CPU); this takes {wall / then:.2f} of its time"
+    return rates
+
+
+def three_sets(shared):
+    """Preparing, fitting and rates for kinSoft's three experimental sets together."""
+    paths = [str(shared / f"data/kinsoft-experimental/expSet{number}.zip") for number in (1, 2, 3)]
+    yield from _to_rates(f"traces = kt.load({paths!r})")
+
+
+def few_photons(shared):
+    """The same for ACTR in 2.3 million frames of 1 ms, and then in frames of 10 ms."""
+    quick, slow = (
+        f"traces = kt.load({str(shared / f'data/kinsoft-experimental/actr_ncbd_{ms}ms.zip')!r}, time_unit='ms')"
+        for ms in (1, 10)
+    )
+    rates = yield from _to_rates(quick)
+    binned = yield from _to_rates(slow, compare=False)
+    yield f"the rates differ by {(100 * (rates / binned - 1)).round(1)} %"
+
+
+def uncurated(shared):
+    """From arrays to rates for 10,000 spots of 600 frames, of which 4,000 are good molecules."""
+    setup = (
+        f"sys.path.append({str(shared / 'labsim')!r}); import labsim\n"
+        "lab = dataclasses.replace(labsim.SCENARIOS['junk'], molecules=4000); spots = labsim.record(lab, 0).channels"
+    )
+    yield from _to_rates(setup, "kt.from_arrays(spots, lab.frame_time)")
 
 
 def steps(shared):

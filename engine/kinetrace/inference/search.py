@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from kinetrace.inference.chain import Chain
 from kinetrace.inference.ensemble import Model, iterate
-from kinetrace.inference.layout import Conjugate, emission, first_state, selected, transitions
+from kinetrace.inference.layout import Conjugate, emission, first_state, point_weights, selected, transitions
 from kinetrace.inference.priors import Priors
 from kinetrace.inference.restarts import MOVES, loose_weights, misfit, relabelled, restarted, scrutinised, ventured
 from kinetrace.inference.steps import Steps
@@ -179,7 +179,9 @@ class Search:
     def extended(self, found: Model, passes: int) -> Model:
         """A fit of a sample, carried over to all the data. It gets up to `passes` to converge in."""
         size, known = found.states, Conjugate.of(found.prior, None if self.learn else found.stats[0])
-        theta = np.tile(loose_weights(known.m, known.variance), (self.chain.size, 1))
+        moves = transitions(found.stats).sum(0) + 1e-3  # the sample's own, which a fresh start takes long to learn
+        chances = moves / moves.sum(1, keepdims=True) + 1e-4
+        theta = np.tile(point_weights(known.m, known.variance, chances, np.ones(size) / size), (self.chain.size, 1))
         model = relabelled(iterate(self.chain, found.prior, theta, 2 if size > 1 else 1, runner=self.runner))
         if rounds := min(passes // _ROUND, 2) * self.learn:
             model = self.onward(model, 3)

@@ -16,7 +16,7 @@ from kinetrace.running import thread_count
 
 _QUICK_SAMPLE_STEPS = 36_000
 # For a sample's fit to converge on all the data: steps times passes, and the fewest passes.
-_EFFORT, _QUICK_EFFORT = (20_000_000, 12), (4_000_000, 2)
+_EFFORT, _QUICK_EFFORT = (20_000_000, 32), (4_000_000, 2)
 
 
 class Sweep:
