@@ -219,6 +219,7 @@ def test_settings_saved_by_the_first_rules_give_their_result():
     first = prepare(movie, **settings)
     assert not first.rejected.str.startswith("two").any() and not first.donor_background.any()
     xr.testing.assert_identical(first, prepare(movie, **saved_settings(first)))
+    assert prepare(movie, rules=1)[["signal", "used"]].equals(first[["signal", "used"]])
     assert prepare(movie, **settings | {"background": "auto"}).rejected.str.startswith("two").any()
 
 

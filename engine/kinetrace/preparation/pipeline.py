@@ -27,6 +27,8 @@ def _knowing_saved_settings(function: Callable[_Arguments, xr.Dataset]) -> Calla
     def call(*arguments: _Arguments.args, **settings: _Arguments.kwargs) -> xr.Dataset:
         if settings.keys() >= FIRST_SETTINGS:
             settings.setdefault("rules", 1)
+        if settings.get("rules") == 1:
+            settings.setdefault("background", (0, 0))  # the default, "auto", would overrule the request
         return function(*arguments, **settings)
 
     return call
@@ -89,7 +91,7 @@ def prepare(
         frame_time: seconds per frame, for all traces or for each, in place of what was loaded.
         time_zero: seconds from the first frame to an injection, for all traces or for each. Fits begin there.
         condition_order: the conditions that tables and plots put first, in this order.
-        rules: 1 prepares as kinetrace did before it took backgrounds and rejected pairs, for settings saved then.
+        rules: 1 prepares as kinetrace did before it took backgrounds and rejected pairs, to repeat older work.
         progress: called with the fraction done and a message; returning False raises `Cancelled`.
     """
     arguments = locals()
