@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
 from kinetrace.store import dataset_at
+from kinetrace.words import listed
 
 MOST_STATES = 30
 
@@ -51,7 +52,7 @@ def require_kind(traces: xr.Dataset, analysis: str, *kinds: str) -> None:
     if traces.attrs["kind"] not in kinds:
         names = {"fret": "FRET", "force": "force", "tpm": "tethered-particle", "intensity": "one-colour"}
         raise InputError(
-            f"{analysis} applies to {' and '.join(names[kind] for kind in kinds)} data, "
+            f"{analysis} applies to {listed(names[kind] for kind in kinds)} data, "
             f"but these are {names[traces.attrs['kind']]} traces."
         )
 
