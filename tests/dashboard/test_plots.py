@@ -59,3 +59,12 @@ def test_names_stay_text_in_the_report_and_its_figures():
     html, figure = report(result), plots.as_image(plots.conditions_figures(result)["histograms"]).decode()
     assert "<img src=x" not in html and "&lt;img src=x" in html
     assert "<img" not in figure and names[1] in figure
+
+
+def test_a_fit_of_format_1_is_taken_up_by_the_newer_steps():
+    saved = kt.open_result(SAVED / "format1-fret.nc")
+    result = kt.time_course(kt.find_scheme(saved, most_states=2))
+    assert result["scheme"]["level"].values == pytest.approx(saved["fit/K2"]["level"].values, abs=0.03)
+    assert plots.figures_of(result, "scheme") and plots.figures_of(result, "time_course")
+    with pytest.raises(kt.InputError, match="Fit again"):
+        plots.own_levels(saved)

@@ -108,7 +108,14 @@ def own_level_histogram(
     result: xr.DataTree, node: str = "fit", bins: int | None = None, span: Span | None = None
 ) -> xr.DataArray:
     """(condition, bin): molecules counted by their own level, as `node` has it: "fit" or "conditions"."""
-    traces, levels = traces_of(result), dataset_at(result, node)["own_level"].values
+    traces, found = traces_of(result), dataset_at(result, node)
+    if "own_level" not in found:
+        raise InputError(
+            "This result lacks the molecules' own levels. Fit again, and compare conditions with one state."
+            if node == "conditions"
+            else "This fit was saved without the molecules' own levels. Fit again."
+        )
+    levels = found["own_level"].values
     names, known = condition_order(traces), np.isfinite(levels)
     low, high = (levels[known].min(), levels[known].max()) if known.any() else (0.0, 1.0)
     margin = 0.02 * (high - low) or 0.1 * abs(low) or 0.5
