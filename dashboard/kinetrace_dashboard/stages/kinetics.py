@@ -28,7 +28,7 @@ def exposure_setting() -> Any:
         None,
         bounds=(0, 1),
         allow_None=True,
-        label="Exposure",
+        label="Exposure (share of a frame)",
         doc="The share of each frame that the camera averages over, from 0 to 1. Empty lets the data choose.",
     )
 
@@ -120,7 +120,7 @@ class Blur(Analysis):
         None,
         bounds=(1, 30),
         allow_None=True,
-        label="States",
+        label="States of the fit to clean by",
         doc="Which fit to clean by. Empty takes the first that has a brief middle state.",
     )
 
