@@ -1,6 +1,7 @@
-"""Advice on reading files names the arguments of `kinetrace.load`, as scripts need. The page names its controls."""
+"""The engine's sentences name arguments and number the states, as scripts need. The page uses its own names."""
 
 import re
+from collections.abc import Sequence
 
 FILES_FOLD = "How the files were read"
 KINDS = {"FRET": "fret", "One dye": "intensity", "Force or other": "force", "Tethered bead": "tpm"}
@@ -36,3 +37,14 @@ def on_the_page(text: str, button: str | None = None) -> str:
         return text
     names = {kind: name for name, kind in KINDS.items()}
     return _KIND.sub(lambda found: f"“{names[found[1]]}”", said) + f" See “{FILES_FOLD}” in Load." * (not button)
+
+
+def with_state_names(text: str, names: Sequence[str]) -> str:
+    """Turns "1→2" into "open→closed". A state whose name is empty keeps its number."""
+    named = {str(number): name or str(number) for number, name in enumerate(names, 1)}
+
+    def renamed(found: re.Match) -> str:
+        ends = found[0].split("→")
+        return "→".join(named[end] for end in ends) if set(ends) <= set(named) else found[0]
+
+    return re.sub(r"\b\d+→\d+\b", renamed, text)

@@ -20,6 +20,7 @@ from kinetrace_dashboard.parts.live import Live, Markup, fold, press, tag
 from kinetrace_dashboard.parts.naming import Naming, given_names
 from kinetrace_dashboard.parts.pace import EVERYTHING, MAIN_FIGURE, WORDS
 from kinetrace_dashboard.parts.trace_browser import TraceBrowser
+from kinetrace_dashboard.parts.wording import with_state_names
 from kinetrace_dashboard.stages.base import Stage
 from kinetrace_dashboard.workspace import edits
 from kinetrace_dashboard.workspace.jobs import Job
@@ -93,7 +94,8 @@ class Analysis(Stage):
 
     def notes(self, result: xr.DataTree, selection: Any) -> Markup:
         found = kt.summary.findings(result, self.step)
-        return tag("div", (self.finding(*own) for own in found.values()))
+        names = self._state_names(result, selection)
+        return tag("div", (self.finding(with_state_names(said, names), notes) for said, notes in found.values()))
 
     def so_far(self, finished: xr.DataTree) -> tuple[str, Markup]:
         """What a running step has finished, in a sentence and in full, for the steps that report that."""
@@ -222,9 +224,12 @@ class Analysis(Stage):
         self.also(result, selection)
         return selection
 
+    def _state_names(self, result: xr.DataTree, selection: Any) -> list[str]:
+        return given_names(result, self.states_shown(result, selection)) if self.names_states else []
+
     def _show_tables(self, result: xr.DataTree, selection: Any) -> None:
         found, colours = self.tables(result, selection), self.session.state.chosen("state_colours")
-        names = given_names(result, self.states_shown(result, selection)) if self.names_states else ()
+        names = self._state_names(result, selection)
         for above, live, view in ((True, self._answers, self._answered), (False, self._tables, self._tabled)):
             own = [
                 name for name in self.table_titles if (name in self.tables_above) == above and len(found.get(name, ()))
