@@ -12,6 +12,7 @@ from kinetrace.notes import notes_in
 from kinetrace.store import dataset_at, traces_of
 from kinetrace.traces import condition_order
 from kinetrace_dashboard import plots
+from kinetrace_dashboard.parts import text
 from kinetrace_dashboard.parts.live import Markup, tag
 from kinetrace_dashboard.parts.pace import EVERYTHING
 from kinetrace_dashboard.parts.picker import Picker
@@ -61,6 +62,13 @@ class Conditions(Analysis):
     def tables(self, result: xr.DataTree, selection: Any) -> dict[str, Any]:
         found = super().tables(result, selection)
         return {"condition_levels": found.get("condition_levels", ())} if self.stateless(result, selection) else found
+
+    def controls(self, result: xr.DataTree, selection: Any) -> Any:
+        state = self.session.state
+        corrected = state.has("rates") and state.used.get("rates", {}).get("bleaching_rate")
+        return text.paragraph(
+            "The bleaching rate in Rates is not taken off these rates." if corrected else None, "note"
+        )
 
     def standing_controls(self) -> Any:
         several = len(self.naming.counts()) > 1
