@@ -92,6 +92,9 @@ class Analysis(Stage):
     def tables(self, result: xr.DataTree, selection: Any) -> dict[str, Any]:
         return kt.summary.tables_of(result, self.step, selection)
 
+    def goes_above(self, table: str, rows: int) -> bool:
+        return table in self.tables_above
+
     def notes(self, result: xr.DataTree, selection: Any) -> Markup:
         found = kt.summary.findings(result, self.step)
         names = self._state_names(result, selection)
@@ -230,10 +233,9 @@ class Analysis(Stage):
     def _show_tables(self, result: xr.DataTree, selection: Any) -> None:
         found, colours = self.tables(result, selection), self.session.state.chosen("state_colours")
         names = self._state_names(result, selection)
+        rows = {name: len(found.get(name, ())) for name in self.table_titles}
         for above, live, view in ((True, self._answers, self._answered), (False, self._tables, self._tabled)):
-            own = [
-                name for name in self.table_titles if (name in self.tables_above) == above and len(found.get(name, ()))
-            ]
+            own = [name for name, count in rows.items() if count and self.goes_above(name, count) == above]
             tables = text.tables({self.table_titles[name]: found[name] for name in own}, names, colours)
             live.show(tag("div" + ".short" * above, tables))
             view.visible = bool(own)

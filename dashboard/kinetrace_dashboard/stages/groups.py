@@ -22,6 +22,8 @@ from kinetrace_dashboard.stages.kinetics import exposure_of, exposure_setting
 from kinetrace_dashboard.workspace.jobs import Job
 from kinetrace_dashboard.workspace.state import State
 
+_ROWS_ABOVE = 6  # that fit above the plots without scrolling; more are easier to take in from the plots
+
 
 class Conditions(Analysis):
     title, step, verb = "Conditions", "conditions", "Compare conditions"
@@ -62,6 +64,9 @@ class Conditions(Analysis):
     def tables(self, result: xr.DataTree, selection: Any) -> dict[str, Any]:
         found = super().tables(result, selection)
         return {"condition_levels": found.get("condition_levels", ())} if self.stateless(result, selection) else found
+
+    def goes_above(self, table: str, rows: int) -> bool:
+        return table == "condition_rates" and rows <= _ROWS_ABOVE
 
     def controls(self, result: xr.DataTree, selection: Any) -> Any:
         state = self.session.state
