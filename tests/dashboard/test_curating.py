@@ -238,3 +238,14 @@ def test_a_thumbnail_of_a_long_trace_keeps_a_visit_of_one_frame():
     long, lone = thumbnails(as_result(kt.from_arrays([signal, [0.5]], kind="force")), [0, 1], None)
     assert len(long.signal.at) <= 240 and lone.signal.values.tolist() == [0.5]
     assert long.signal.at[long.signal.values == 1] == pytest.approx([12_345 / 50_000], abs=0.01)
+
+
+def test_conditions_shows_its_few_rates_first_and_says_that_bleaching_is_not_taken_off():
+    halves = {index: "ab"[index % 2] for index in range(60)}
+    page = Page(kt.fit(kt.prepare(kt.sample("binding"), conditions=halves), [2]), "Conditions")
+    page.stage.run()
+    page.dashboard.wait(200)
+    assert "ratio to reference" in page.stage._answers.object and "not taken off" not in page.sidebar.object
+    page.open("Rates").run_with({"bleaching_rate": 0.02})
+    page.dashboard.wait(200)
+    assert "not taken off" in page.open("Conditions")._sidebar.object
