@@ -10,7 +10,9 @@ LINEAR = [[0, 2, 0], [1, 0, 3], [0, 2, 0]]
 
 @pytest.fixture(scope="module")
 def linear():
-    return kt.fit(kt.simulate([0.2, 0.5, 0.8], LINEAR, n_traces=60, frames=300, noise=0.04, level_spread=0.02), 3)
+    return kt.fit(
+        kt.simulate([0.2, 0.5, 0.8], LINEAR, n_traces=60, frames=300, noise=0.04, level_spread=0.02, seed=1), 3
+    )
 
 
 @pytest.mark.parametrize(("exposure", "kind"), [(1, "fret"), (0, "fret"), (0.5, "force")])

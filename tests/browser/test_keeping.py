@@ -42,6 +42,7 @@ def test_an_edit_and_start_over_are_undone_and_redone(visit, server):
 def test_a_browser_lists_the_workspaces_that_it_can_edit_and_no_others(visit, server):
     def listed(visitor):
         """On a fresh first screen."""
+        visitor.page.goto("about:blank")  # so that no answer to the page before is taken for this one's
         with visitor.page.expect_response("**/recent") as answer:
             visitor.page.goto(server.url)
         return [own["title"] for own in answer.value.json().values()]

@@ -1,4 +1,5 @@
 import io
+import re
 import zipfile
 
 import kinetrace as kt
@@ -99,7 +100,7 @@ def test_real_data_in_three_conditions(visit, server, shared):
     page.tab("Fit")
     page.enter("Most states", 2)
     page.run("Fit", "Fit", "2 states.")
-    page.sees("They lie at 0.24 and 0.76")
+    page.sees(re.compile(r"They lie at 0\.2[2-7] and 0\.(7[4-9]|8[0-3])"))  # the published ranges
     page.tab("Load")
     page.upload(*zips[1:])
     page.sees("415 traces, 117,183 frames, 3 conditions")

@@ -93,7 +93,7 @@ def _nearest(counts: Sequence[int], true: int) -> int:
 
 def _worth_showing(fitted: Fitted, verdict: NDArray, gain: float) -> bool:
     """Whether a model with too many levels at least has different ones, which a user may choose to believe in."""
-    return gain > 0 and set(verdict) <= {"ok", "duplicate", "rare"} and standing(fitted).apart.min() > APART / 2
+    return gain > 0 and "blur" not in verdict and standing(fitted).apart.min() > APART / 2
 
 
 def _is_continuum(fitted: Fitted, steps: Steps) -> bool:
@@ -155,6 +155,12 @@ def _doubts(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> 
             and larger.apart.min() > (1 - _CLOSE_CALL if true > 1 else 0.5) * APART
         ):
             doubts.append(f"one of them may be two, at {closest(tried[true + 1])}, which overlap. {settle}")
+        if set(larger.verdict) == {"ok", "outlier"} and count.evidence[true + 1] > count.evidence[true] + 4 * _STRONG:
+            level = shown_levels(tried[true + 1])[0][larger.verdict == "outlier"][0]
+            doubts.append(
+                f"excursions towards {figure(level, 2)} last under a frame, and may be a state. Shorter frames would "
+                "settle it."
+            )
     return doubts
 
 

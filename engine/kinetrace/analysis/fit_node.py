@@ -67,12 +67,14 @@ def fit_node(
         shown, own, more = _of_recording(found, order, steps, traces)
         dwells, attrs = Dwells.of(shown.path, steps), attrs | more
         flux = dwells.moves(size)
+    shows = steps.seen.copy()
+    shows[steps.edges[:-1]] = True  # a bead's first step holds no move, but has a state
     visits = np.bincount(dwells.state, minlength=size)
     dwell = np.bincount(dwells.state, dwells.length, size) / np.maximum(visits, 1)
     seen_in = np.bincount(np.unique(dwells.row * size + dwells.state) % size, minlength=size) / len(steps)
     chances, path = (
         flux + 1e-9 * Conjugate.of(model.prior).transition,
-        np.where(steps.seen, shown.path + np.int8(1), np.int8(0)),
+        np.where(shows, shown.path + np.int8(1), np.int8(0)),
     )
     node = xr.Dataset(
         {

@@ -149,7 +149,10 @@ def _overview(
         if len(nodes) == len(settings["states"]) and best in count.found and best > 1:
             fitted = count.found[best].fitted
             hint = suggests_subpopulations(
-                lambda: ensemble_along(fitted.scores.path, steps, fitted.model), steps, switching(fitted) > 0.5
+                lambda: ensemble_along(fitted.scores.path, steps, fitted.model),
+                steps,
+                switching(fitted) > 0.5,
+                fitted.climb.likelihood.group,
             )
     if hint:
         text = "Some molecules seem to switch differently from the others. Look for subpopulations."

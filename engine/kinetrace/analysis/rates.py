@@ -83,7 +83,10 @@ def estimate_rates(
     if (pooled := len(set(member[counted > 0]))) > 1 and size > 1:
         text = f"These rates pool {pooled} conditions, so they are averages over those."
         notes.append(Note(text, "decide", proposing("Compare the conditions", "compare_conditions")))
-    if misfit.any():
+    if misfit.any() and pooled > 1:
+        text = f"Dwells in {named_states(misfit)} are not single-exponential, as is usual where conditions are pooled."
+        notes.append(Note(f"{text} To look for hidden states, load one condition at a time.", "record"))
+    elif misfit.any():
         text = f"Dwells in {named_states(misfit)} are not single-exponential, so these rates are averages."
         offer = None if steps.kind == "tpm" else proposing("Look for hidden states", "find_scheme")
         notes.append(

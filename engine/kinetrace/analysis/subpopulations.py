@@ -107,8 +107,9 @@ def find_subpopulations(
     return with_nodes(result, {"subpopulations": overview, **{f"subpopulations/M{m}": own for m, own in nodes.items()}})
 
 
-def suggests_subpopulations(ensemble: Callable[[], Model], steps: Steps, moving: NDArray) -> bool:
+def suggests_subpopulations(ensemble: Callable[[], Model], steps: Steps, moving: NDArray, condition: NDArray) -> bool:
     """A quick look at whether two priors describe the kinetics of the `moving` molecules better than one."""
+    moving = moving & (condition == np.bincount(condition, moving).argmax())  # conditions differ in any case
     if moving.sum() < 30 or _differ(steps.step_time):
         return False
     model, rng = ensemble(), np.random.default_rng(0)
