@@ -179,7 +179,7 @@ def spread_between_molecules(
     options = rows(list(found)) if len(found) > 1 else {}
     options["ylim"] = (-0.03, len(found) + 0.05)
     both = marks.lines(curves[0], "prior", dashed=True), marks.lines(curves[1], "mean posterior")
-    title = f"{quantity.replace('_', ' ').capitalize()}: {'uncertainty' if pooled else 'spread between molecules'}"
+    title = f"{quantity.replace('_', ' ').capitalize()}: {'uncertainty' if pooled else 'between molecules'}"
     return figure(title, label, "relative density", *both, logx=quantity == "lifetime", legend_cols=2, **options)
 
 

@@ -194,7 +194,7 @@ def _finding(
     if middle is None or verdict is None:
         text = "No middle state was there to test. Rates allow for blur by themselves, and need no cleanup."
         return done, [Note(text, "record")]
-    name = f"In the fit with {node.sizes['state']} states, the middle one at {figure(node['level'].values[middle], 2)}"
+    name = f"In the fit with {node.sizes['state']} states, the middle one at {figure(node['level'].values[middle])}"
     if verdict.name == "blur":
         return f"{name} is blur: the camera's exposure explains it. {done}", []
     if verdict.name != "ok":

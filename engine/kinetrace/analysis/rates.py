@@ -16,6 +16,7 @@ from kinetrace.analysis.rate_node import (
     fit_notes,
     named_states,
     rate_notes,
+    rate_unit,
     rate_variables,
     with_bounds,
 )
@@ -94,7 +95,10 @@ def estimate_rates(
         )
     if bleaching_rate:
         notes.append(
-            Note(f"A bleaching rate of {bleaching_rate:g} has been taken off each rate into state 1.", "record")
+            Note(
+                f"A bleaching rate of {bleaching_rate:g} {rate_unit(steps.time_unit)} is taken off rates into state 1.",
+                "record",
+            )
         )
     settings: dict[str, Any] = {"states": size, "exposure": exposure, "forbid": forbidden}
     settings |= {"detailed_balance": detailed_balance, "weights": weights, "groups": groups, "seed": seed}

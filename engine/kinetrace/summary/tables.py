@@ -149,7 +149,10 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         ):
             continue
         elif column.dtype.kind == "f":
-            shown[name] = [f"{value:z.1f}" if name.startswith("evidence") else figure(value) for value in column]
+            shown[name] = [
+                f"{value:z.1f}" if name.startswith("evidence") and np.isfinite(value) else figure(value)
+                for value in column
+            ]
         else:
             shown[name] = [("no", "yes")[value] if column.dtype.kind == "b" else str(value) for value in column]
     return pd.DataFrame(shown)
