@@ -43,6 +43,7 @@ class Search:
     learn: bool  # empirical Bayes, or else the prior stays as it is
     seed: int
     runner: Runner
+    most_rounds: int = 30  # of restarts, for a fit that has just grown
 
     @classmethod
     def of(cls, steps: Steps, priors: Priors, learn: bool, seed: int, runner: Runner) -> "Search":
@@ -124,7 +125,8 @@ class Search:
             models.sort(key=lambda model: -model.elbo)
             models = self.runner.map(partial(self.lap, number), models[:count])
         size = smaller.states + 1
-        best = self.polished(max(models, key=lambda model: model.elbo), max(4, 120 // size**2), max(2, 10 // size))
+        rounds = min(max(4, 120 // size**2), self.most_rounds)
+        best = self.polished(max(models, key=lambda model: model.elbo), rounds, max(2, 10 // size))
         return best if best.elbo >= smaller.elbo else max(best, self.with_empty_state(smaller), key=lambda m: m.elbo)
 
     def with_empty_state(self, smaller: Model, passes: int = 200) -> Model:

@@ -7,6 +7,7 @@ That quick search need not wait for the count, and runs beside it.
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +25,9 @@ class Sweep:
 
     def __init__(self, whole: Search, counts: list[int]) -> None:
         self.whole, self.counts = whole, counts
-        self._quick = self._sampled(_QUICK_SAMPLE_STEPS)
+        quick = self._sampled(_QUICK_SAMPLE_STEPS)
+        # Only the common numbers are carried over from a sample, so polishing its traces gains little.
+        self._quick = whole if quick is whole else replace(quick, most_rounds=1)
         self._quick_fit = _by_size(self._quick)
 
     def _sampled(self, size: int) -> Search:
