@@ -40,6 +40,11 @@ def lab_flaws(shared):
     yield from _scores([(name, {}) for name, lab in _labsim().SCENARIOS.items() if lab.cropped], 10)
 
 
+def lab_movies(shared):
+    """Its six scenarios of uncurated movies, ten seeds each."""
+    yield from _scores([(name, {}) for name, lab in _labsim().SCENARIOS.items() if not lab.cropped], 10)
+
+
 def lab_harder(shared):
     """Closer levels, more of them, and more wander; five seeds each."""
     chain = ((0, 0.8, 0, 0), (0.5, 0, 0.7, 0), (0, 0.4, 0, 0.6), (0, 0, 0.5, 0))
