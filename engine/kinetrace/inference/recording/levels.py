@@ -206,6 +206,9 @@ def _starts(data: Data, smaller: Fitted, values: NDArray) -> list[Recording]:
     even = data.guessed(_peaks(values, model.levels + 1))
     even = replace(even, scale=model.scale, noise_spread=model.noise_spread, power=model.power)
     even = replace(even, shift=2 * even.shift, freedom=2 * even.freedom)
+    if model.levels > 1:  # the smaller fit knows how often molecules jump; without that, this start would lag
+        exits = np.average(model.rates.sum(2), 1, smaller.scores.time_in.sum(0) + 1e-9)
+        even = replace(even, rates=even.rates * np.clip(1.3 * exits / even.rates[0, 0].sum(), 0.05, 5)[:, None, None])
 
     breadth, time = np.hypot(model.wander, model.freedom), smaller.scores.time_in.sum(0)
     k = int(np.argmax(breadth * time**0.25))
