@@ -31,7 +31,9 @@ from kinetrace.schemes import Scheme
 BRIEFEST_HIDDEN = 2.0
 _LAPS = ((2, 6), (5, 6))  # passes, and how many starts go on after them
 _FINALISTS = 3
-_LEAST_Z = 1.65  # a gain must be this many times its scatter between molecules, so that a few odd ones decide nothing
+# A gain must be this many times its scatter between molecules, so that a few odd ones decide nothing: 5 % one-sided.
+# Any smooth spread between molecules gains a little from a third state on one level, so that has to meet 0.5 %.
+_LEAST_Z, _LEAST_Z_CROWDED = 1.65, 2.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,8 @@ class Candidate:
 
     def beats(self, other: "Candidate") -> bool:
         gains = self.fitted.scores.value - other.fitted.scores.value
-        return self.evidence > other.evidence and gains.sum() >= _LEAST_Z * gains.std() * np.sqrt(len(gains))
+        least = _LEAST_Z if np.bincount(self.scheme.level_of).max() < 3 else _LEAST_Z_CROWDED
+        return self.evidence > other.evidence and gains.sum() >= least * gains.std() * np.sqrt(len(gains))
 
     def equivalent(self, other: "Candidate") -> bool:
         """Whether the two predict the same traces, as different schemes with hidden states often do."""
