@@ -7,6 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 import kinetrace as kt
+from kinetrace.analysis.changes import SIGNIFICANCE, dealt, holm, ratio_statistic
+from kinetrace.analysis.counting import count_states
+from kinetrace.inference.recording.kinetics import jumps_and_time
+from kinetrace.inference.steps import steps_of
+from kinetrace.running import Runner
 from tests.benchmarks.measuring import SHARED, on_all_cores, timed
 from tests.public_data import off_diagonal
 
@@ -79,21 +84,19 @@ def real_counts(shared):
     yield f"  marked as switching: {shares[0]:.0%} of the lab's fluctuating, {shares[1]:.0%} of its stable"
 
 
-def _shuffled(case):
-    result, states, seed = case
-    labels = np.random.default_rng(seed).permutation(np.arange(result["traces"].sizes["trace"]) % 2)
-    result = result.copy()
-    result["traces"]["condition"] = result["traces"]["condition"].copy(data=np.array(["a", "b"], object)[labels])
-    return bool(kt.compare_conditions(result, states)["conditions"]["changed"].any())
-
-
 def shuffles(shared):
-    """Changes that are claimed between two random halves of a real set, at 2, 3 and 4 states."""
-    sets = {"expSet1": _exp_set(shared, 1), "NF-κB": kt.prepare(kt.load(shared / "data/nfkb/free.zip"))}
-    for (name, traces), count in zip(sets.items(), (10, 4), strict=True):
-        result = kt.fit(traces, range(1, 5))
-        claims = on_all_cores(_shuffled, [(result, states, seed) for states in (2, 3, 4) for seed in range(count)])
-        yield f"{name}: {sum(claims)} of {len(claims)}"
+    """Random halves of a real set that pass the permutation test, at 2 and 3 states. A claim needs one more test."""
+    sets = {f"expSet{number}": _exp_set(shared, number) for number in (1, 2, 3)}
+    for name, traces in (sets | {"NF-κB": kt.prepare(kt.load(shared / "data/nfkb/free.zip"))}).items():
+        steps, passed = steps_of(traces), []
+        found = count_states(steps, traces, [2, 3], 0, Runner()).found
+        for size, own in found.items():
+            jumps, time = jumps_and_time(own.fitted)
+            others = ~np.eye(size, dtype=bool)
+            statistic = ratio_statistic(jumps[:, others], time[:, np.nonzero(others)[0]])
+            halves = (np.random.default_rng([size, seed]).permutation(len(steps)) % 2 == 0 for seed in range(100))
+            passed += [holm(dealt(statistic, half, others.sum())).min() < SIGNIFICANCE for half in halves]
+        yield f"{name}: {sum(passed)} of {len(passed)}"
 
 
 def _hidden_added(seed):

@@ -52,11 +52,13 @@ def test_a_browser_lists_the_workspaces_that_it_can_edit_and_no_others(visit, se
     owner.upload(FOLDER / "force.csv")
     owner.sees(FORCE)
     owner.sees(re.compile("^saved$"))
-    guest = visit(server.url)
+    address, guest = owner.page.url, visit(server.url)
     guest.page.goto(owner.link("is view-only"))
     guest.sees(FORCE)
     assert (listed(guest), listed(owner)) == ([], [name])
-    owner.page.get_by_role("link", name=f"{name} 1 trace").click()
+    with owner.page.expect_navigation(url=lambda url: url == address):
+        owner.page.get_by_role("link", name=f"{name} 1 trace").click()
+    owner.tab("Load")  # a workspace reopens at the tab that it was left on
     owner.sees(FORCE)
     listed(owner)
     owner.press(f"Take {name} off this browser’s list")
