@@ -1,6 +1,7 @@
 """`compare_conditions`: states are defined once on all the data; each condition gets its own prior and rates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -17,8 +18,9 @@ from kinetrace.inference.along import with_own_prior
 from kinetrace.inference.ensemble import Model
 from kinetrace.inference.layout import Conjugate, emission
 from kinetrace.inference.priors import Priors
-from kinetrace.inference.recording.kinetics import Rates, jumps_and_time
-from kinetrace.inference.recording.levels import CLEARLY
+from kinetrace.inference.recording.climbing import Fitted
+from kinetrace.inference.recording.kinetics import Rates, climbed, jumps_and_time
+from kinetrace.inference.recording.levels import CLEARLY, Data
 from kinetrace.notes import Note, prefixed
 from kinetrace.running import Progress, Runner, in_threads
 from kinetrace.store import described, traces_of, with_nodes
@@ -67,7 +69,8 @@ def compare_conditions(
         return rates
 
     each, binned = in_threads(analyse, range(len(names))), Binned.of(traces, steps)
-    ratio, p_value, outcome = rate_changes(each, base, member, *jumps_and_time(overall if static else moving))
+    blind = _blind(taken, overall if static else moving, runner)
+    ratio, p_value, outcome = rate_changes(each, base, member, *jumps_and_time(blind))
     for name, rates in zip(names, each, strict=True):
         notes += prefixed(name, rate_notes(rates) * (size > 1))
     if np.isnan(ratio[0][:, ~np.eye(size, dtype=bool)]).any():
@@ -113,6 +116,16 @@ def compare_conditions(
     coords = state_axes(size) | condition_axes(names) | {"bin": binned.axis()}
     runner.report(1.0, "Conditions compared")
     return with_nodes(result, {"conditions": xr.Dataset(variables, coords, attrs)})
+
+
+def _blind(taken: Taken, common: Fitted, runner: Runner) -> Fitted:
+    """With the molecules' own levels found anew under common rates. The fit found them under their condition's, and
+    where states overlap, that makes a molecule seem to switch like the others of its condition."""
+    if not taken.likelihood.whole or common.model.levels == 1:
+        return common
+    start = replace(common.model, offset=0 * common.model.offset, scale=0 * common.model.scale)
+    model = Data.of(taken.steps, np.zeros(len(taken.steps), int), runner).extended(start).model
+    return climbed(taken.likelihood, model, common.climb.free.rates, runner)
 
 
 def condition_axes(names: Sequence[str]) -> dict[str, xr.Variable]:
