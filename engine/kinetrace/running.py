@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 _POLL_SECONDS = 0.1
 _local = threading.local()
+_holding, _holders = threading.Lock(), list[Any]()
 
 
 def thread_count() -> int:
@@ -40,6 +41,28 @@ def in_threads(function: Callable[..., T], items: Iterable[Any]) -> list[T]:
     if len(items) < 2 or getattr(_local, "inside", False) or thread_count() == 1:
         return [function(item) for item in items]
     return list(_pool(thread_count(), os.getpid()).map(function, items))
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """After each small product, BLAS's own threads spin on the cores that the kernels need. So they are held off
+    until the last caller leaves, which gives the program back the number that it had."""
+    with _holding:
+        _holders.append(_holders[0] if _holders else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _holding:
+            limit = _holders.pop()
+            if not _holders:
+                limit.restore_original_limits()
 
 
 @contextmanager

@@ -37,7 +37,7 @@ def dealt(statistic: Callable[[NDArray], NDArray], inside: NDArray, tests: int) 
     return np.divide(1 + reached, 1 + deals)
 
 
-def ratio_statistic(events: NDArray, time: NDArray) -> Callable[[NDArray], NDArray]:
+def _ratio_statistic(events: NDArray, time: NDArray) -> Callable[[NDArray], NDArray]:
     """The difference between two groups' events per time, over its error from the scatter between their molecules."""
     terms = np.stack([events, time, events**2, events * time, time**2], 1).reshape(len(events), -1)
 
@@ -73,7 +73,7 @@ def rate_changes(
     by_dealing = np.full(z.shape, np.nan)
     for c in np.flatnonzero(np.isfinite(z).any((1, 2))):
         rows = (member == c) | (member == base)
-        statistic = ratio_statistic(jumps[rows].reshape(-1, size * size), np.repeat(time[rows], size, 1))
+        statistic = _ratio_statistic(jumps[rows].reshape(-1, size * size), np.repeat(time[rows], size, 1))
         by_dealing[c] = dealt(statistic, member[rows] == c, int(np.isfinite(z).sum())).reshape(size, size)
     p_value = holm(np.maximum(2 * ndtr(-z), by_dealing))
     outcome = np.where((ratio[1] > 1 / _SAME_WITHIN) & (ratio[2] < _SAME_WITHIN), "no change", "not resolved")
@@ -94,7 +94,7 @@ def level_changes(own: NDArray, member: NDArray, base: int) -> tuple[NDArray, ND
     for c in set(range(len(groups))) - {base}:
         rows = np.flatnonzero((member == c) | (member == base))
         rows = rows[np.argsort(own[rows])]
-        means = ratio_statistic(own[rows, None] - own.mean(), np.ones((len(rows), 1)))
+        means = _ratio_statistic(own[rows, None] - own.mean(), np.ones((len(rows), 1)))
 
         def statistic(deals: NDArray, means: Callable[[NDArray], NDArray] = means) -> NDArray:
             return np.column_stack([means(deals), np.abs(np.cumsum(deals - deals[0].mean(), 1)).max(1)])

@@ -23,7 +23,7 @@ from kinetrace.inference.sticking import without_sticking
 from kinetrace.inference.sweep import Sweep
 from kinetrace.notes import Note, proposing
 from kinetrace.preparation import prepare
-from kinetrace.running import Progress, Runner
+from kinetrace.running import Progress, Runner, serial_blas
 from kinetrace.store import as_result, described, traces_of, with_nodes, without_nodes
 from kinetrace.traces import variable
 from kinetrace.words import listed, plural
@@ -76,7 +76,7 @@ def fit(
         overview = _overview(nodes, count, steps, data, binned, settings, notes)
         return with_nodes(base, {"fit": overview, **{f"fit/K{size}": node for size, node in nodes.items()}})
 
-    with nullcontext() if steps.kind == "tpm" else sweep.begun():
+    with serial_blas(), nullcontext() if steps.kind == "tpm" else sweep.begun():
         count = None if steps.kind == "tpm" else count_states(steps, data, counts, seed, runner.part(0, 0.7))
         notes = [*data_notes(steps, data), *(count.notes if count else _sticking_notes(recorded, steps))]
         real = count.real if count else np.zeros(0)

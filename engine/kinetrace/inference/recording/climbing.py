@@ -15,7 +15,7 @@ from kinetrace.inference.recording.exposure import Exposure
 from kinetrace.inference.recording.free import Free, RateMap
 from kinetrace.inference.recording.likelihood import SIGNAL, CameraLikelihood, Likelihood, Scores
 from kinetrace.inference.recording.model import Recording
-from kinetrace.running import Runner
+from kinetrace.running import Runner, serial_blas
 
 _MEMORY = 12
 _LONGEST_STEP = 1.0  # in any free number, which are logarithms, angles and roots
@@ -180,6 +180,7 @@ class Climb:
             longest[self.free.at["level"]] = reach
         return self._joined(np.clip(x, -longest, longest), np.clip(offset, -reach, reach), np.clip(scale, -0.7, 0.7))
 
+    @serial_blas()
     def run(self, passes: int, tolerance: float, caution: float = 1.0) -> Fitted:
         """Climb until a further step promises, and the last few gave, less than `tolerance` nats.
 
