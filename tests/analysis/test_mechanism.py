@@ -51,6 +51,13 @@ def test_molecules_that_differ_for_good_are_sent_to_subpopulations():
     assert kt.find_scheme(kt.fit(traces, 2), most_states=4)["scheme"].attrs["differences"] == "between molecules"
 
 
+def test_a_third_kind_of_molecule_gets_no_states_of_its_own():
+    rates = [[[0, up], [down, 0]] for up, down in ((0.3, 0.3), (2, 2), (0.4, 6))]
+    node = kt.find_scheme(kt.fit(kt.simulate(rates=rates, n_traces=45, frames=400), 2))["scheme"]
+    assert np.bincount(node["level_number"]).max() == 2 and node.attrs["differences"] == "between molecules"
+    assert "too slow" in node["candidate_standing"]
+
+
 @pytest.mark.parametrize("driven", [False, True])
 def test_net_flux_around_a_cycle(driven):
     rates = np.array([[0, 2, 0.5], [0.5, 0, 2], [2, 0.5, 0]]) if driven else np.ones((3, 3))

@@ -127,13 +127,11 @@ def _standing(candidate: Candidate, best: Candidate) -> str:
         return "recommended"
     if candidate.equivalent(best):
         return "equivalent"
-    return (
-        "too brief"
-        if candidate.too_brief
-        else "close rival"
-        if candidate.evidence > best.evidence - _CLOSE
-        else "worse"
-    )
+    if candidate.too_brief:
+        return "too brief"
+    if candidate.evidence <= best.evidence - _CLOSE:
+        return "worse"
+    return "too slow" if candidate.too_slow else "close rival"
 
 
 def _as_good(candidate: Candidate, best: Candidate) -> bool:
@@ -149,9 +147,10 @@ def _differences(search: Search, best: Candidate, simplest: Candidate) -> str:
     apart = search.kinds_of_molecule(2)
     if best is simplest:
         return "between molecules" if apart.beats(best) else "none"
-    if len(best.scheme.labels) > 2 * best.model.levels:
+    leader = max((own for own in search.tried if not own.too_brief), key=lambda own: own.evidence)
+    if len(leader.scheme.labels) > 2 * best.model.levels:
         apart = max(apart, search.kinds_of_molecule(3), key=lambda own: own.evidence)
-    lead = max(own.evidence for own in search.tried if not own.too_brief) - apart.evidence
+    lead = leader.evidence - apart.evidence
     return "within traces" if lead > CLEARLY else "between molecules" if lead < -CLEARLY else "not resolved"
 
 

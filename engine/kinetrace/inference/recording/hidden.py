@@ -70,9 +70,20 @@ class Candidate:
         shared = np.bincount(self.scheme.level_of)[self.scheme.level_of] > 1
         return bool((self.model.rates[0].sum(1)[shared] * self.fitted.climb.free.unit > 1 / BRIEFEST_HIDDEN).any())
 
+    @property
+    def crowded(self) -> bool:
+        return bool(np.bincount(self.scheme.level_of).max() > 2)
+
+    @property
+    def too_slow(self) -> bool:
+        """A third state on a level that relaxes more slowly than traces last only sorts the molecules into kinds."""
+        steps = self.fitted.climb.likelihood.steps
+        lasting = np.average(steps.lengths * steps.step_time, weights=steps.lengths)
+        return self.crowded and bool(relaxation_times(self.model.rates[0])[0] > lasting)
+
     def beats(self, other: "Candidate") -> bool:
         gains = self.fitted.scores.value - other.fitted.scores.value
-        least = _LEAST_Z if np.bincount(self.scheme.level_of).max() < 3 else _LEAST_Z_CROWDED
+        least = _LEAST_Z_CROWDED if self.crowded else _LEAST_Z
         return self.evidence > other.evidence and gains.sum() >= least * gains.std() * np.sqrt(len(gains))
 
     def equivalent(self, other: "Candidate") -> bool:
@@ -232,7 +243,7 @@ class Search:
 
 
 def _merit(candidate: Candidate) -> tuple[bool, float]:
-    return not candidate.too_brief, candidate.evidence
+    return not (candidate.too_brief or candidate.too_slow), candidate.evidence
 
 
 def _crossings(candidate: Candidate) -> int:
