@@ -86,6 +86,9 @@ def fit_notes(result: xr.DataTree, node: xr.Dataset) -> list[Note]:
         notes.append(
             Note(f"Left out as stray, with an efficiency below −1 or above 2: {plural(wild, 'value')}.", "record")
         )
+    if traces.attrs["kind"] == "intensity" and traces.attrs.get("binding") and size > 1:
+        text = "A dye that bleaches seems to leave. Only the Rates step can take a known bleaching rate off."
+        notes.append(Note(text, "record"))
     if size != fit["recommended"]:
         notes.append(
             Note(f"This uses {plural(size, 'state')}, as asked, where Fit recommends {fit['recommended']}.", "record")
