@@ -77,6 +77,25 @@ def test_a_continuum_is_called_one_and_its_distributions_are_compared():
     assert "0 comparisons" not in node.attrs["finding"] and "same is not resolved" in node.attrs["finding"]
 
 
+def test_molecules_that_jump_to_any_level_are_a_continuum_and_not_a_ladder():
+    rng = np.random.default_rng(0)
+    dwell_of = np.cumsum(rng.random((60, 200)) < 1 / 60).reshape(60, 200)
+    signal = rng.uniform(0.15, 0.85, dwell_of.max() + 1)[dwell_of] + rng.normal(0, 0.06, dwell_of.shape)
+    assert kt.fit(kt.from_arrays(list(signal)))["fit"].attrs["continuum"]
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_many_levels_with_slow_switching_are_all_found(seed):
+    levels, options = np.linspace(0.12, 0.88, 5), {"n_traces": 100, "frames": 150, "frame_time": 0.1, "seed": seed}
+    attrs = kt.fit(kt.simulate(levels, np.full((5, 5), 0.008), **options))["fit"].attrs
+    assert (attrs["recommended"], attrs["continuum"]) == (5, 0)
+
+
+def test_asking_for_too_few_states_makes_no_continuum():
+    attrs = kt.fit(kt.simulate(n_traces=20), 1)["fit"].attrs
+    assert not attrs["continuum"] and "supports 2 or more, at 0.30 and 0.70" in attrs["finding"]
+
+
 def test_one_state_that_wanders_is_one_state():
     attrs = kt.fit(kt.simulate([0.5], n_traces=40, wander=0.05, level_shift=0.04), range(1, 4))["fit"].attrs
     assert (attrs["recommended"], attrs["continuum"]) == (1, 0) and attrs["finding"].startswith("1 state.")

@@ -1,7 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import kinetrace as kt
+from kinetrace.analysis.conditions import _blind
+from kinetrace.analysis.stored_model import taken_up
+from kinetrace.inference.recording.kinetics import jumps_and_time
+from kinetrace.running import Runner
 from tests.public_data import off_diagonal
 
 TWO = [[[0, 0.5], [1.7, 0]], [[0, 3.1], [0.8, 0]]]
@@ -18,6 +24,19 @@ def test_a_twofold_change_is_found_and_nothing_else():
     assert node["rate_ratio_low"][2, 0, 1] < 2 < node["rate_ratio_high"][2, 0, 1]
     np.testing.assert_allclose(node["occupancy"][:, 0], [2 / 3, 2 / 3, 1 / 2], atol=0.04)
     assert "1→2" in node.attrs["finding"] and "faster in 1 µM" in node.attrs["finding"]
+
+
+def test_the_molecules_that_are_dealt_out_keep_nothing_of_their_condition():
+    result = kt.fit(kt.simulate(n_traces=12, level_shift=0.04, conditions={"a": {}, "b": {}}), 2)
+    taken = taken_up(result["fit/K2"].to_dataset(), result["traces"].to_dataset(), None, Runner())
+    leaning = replace(taken.model, offset=taken.model.offset + 0.7 * (np.arange(24) < 12)[:, None])
+    fits = [
+        replace(taken, model=model).problem(Runner()).fitted(np.ones(24), False) for model in (taken.model, leaning)
+    ]
+    given, blind = (
+        [jumps_and_time(own)[0] for own in each] for each in (fits, [_blind(taken, f, Runner()) for f in fits])
+    )
+    assert np.abs(blind[0] - blind[1]).max() < 0.1 < 1 < np.abs(given[0] - given[1]).max()
 
 
 def test_a_missing_state_and_a_lone_trace_are_explained():

@@ -12,16 +12,15 @@ from kinetrace.analysis.fit_node import Found
 from kinetrace.analysis.stored_model import data_of, shown_levels
 from kinetrace.analysis.verdicts import MEANING
 from kinetrace.inference.recording.climbing import Fitted
-from kinetrace.inference.recording.distinct import APART, standing
-from kinetrace.inference.recording.levels import evidence, models
+from kinetrace.inference.recording.distinct import APART, WIDEST_STATE, standing, too_broad
+from kinetrace.inference.recording.hopping import Hopping, hopping_rival
+from kinetrace.inference.recording.levels import evidence, models, plainly_steps
 from kinetrace.inference.recording.likelihood import CameraLikelihood
 from kinetrace.inference.steps import Steps
 from kinetrace.notes import Note
 from kinetrace.running import Runner
 from kinetrace.words import figure, listed, plural
 
-# An instrument's unevenness moves one conformation's efficiency by up to about 0.08 (SD) between molecules.
-_WIDEST_STATE = 0.1
 _CLOSE_CALL = 0.15  # of APART, to either side: about how far that measure varies between like data sets
 _PER_JUMP = 0.02  # nats; blur alone gave up to 0.003 in simulations, and a real intermediate gives tenths
 _STRONG = 5.0  # nats; odds of 150 to 1
@@ -57,8 +56,13 @@ def count_states(steps: Steps, traces: xr.Dataset, counts: Sequence[int], seed: 
                 verdicts[size][real],
             )
             score[len(real)], sound = evidence(tried[len(real)]) - evidence(tried[1]), [*sound, len(real)]
+    rival = hopping_rival(max(tried.values(), key=evidence))
+    hops = steps.kind == "fret" and _hops_anywhere(rival, tried, max(counts), steps)
+    if sound == [1] and not hops:  # where one level would be plainly wrong, levels that are barely apart will do
+        for size in (size for size in tried if _close_call(tried[size]) and plainly_steps(tried[size], tried[1])):
+            verdicts[size], sound = np.full(size, "ok", object), [*sound, size]
     true = max(sound, key=score.__getitem__)
-    continuum = steps.kind == "fret" and _is_continuum(tried[true], steps)
+    continuum = hops or (steps.kind == "fret" and (true == 1 or not rival.gaps) and _is_continuum(tried[true], steps))
     true = 1 if continuum else true
     best = (
         true if true in counts else max((k for k in sound if k in counts and k < true), default=_nearest(counts, true))
@@ -96,14 +100,28 @@ def _worth_showing(fitted: Fitted, verdict: NDArray, gain: float) -> bool:
     return gain > 0 and "blur" not in verdict and standing(fitted).apart.min() > APART / 2
 
 
+def _close_call(fitted: Fitted) -> bool:
+    own = standing(fitted)
+    return set(own.verdict) == {"ok", "duplicate"} and own.apart.min() > (1 - _CLOSE_CALL) * APART
+
+
+def _hops_anywhere(rival: Hopping, tried: dict[int, Fitted], most: int, steps: Steps) -> bool:
+    """Whether jumps within a broad continuum beat every number of levels. Where the search was cut short at `most`,
+    they must lead by more than its last level gained."""
+    best, largest = max(tried.values(), key=evidence), max(tried)
+    last = (evidence(tried[largest]) - evidence(tried[largest - 1])) * (largest >= most)
+    wide = abs(steps.scale) * rival.spread > WIDEST_STATE
+    return wide and not rival.gaps and rival.evidence > evidence(best) + max(last, _STRONG)
+
+
 def _is_continuum(fitted: Fitted, steps: Steps) -> bool:
     """Whether the molecules' levels spread too widely for one conformation, and fill the room between any levels."""
     model, share = fitted.model, fitted.scores.time_in.sum(0) / fitted.scores.time_in.sum()
     if model.levels == 1:
-        return bool(abs(steps.scale) * np.sqrt(model.wander**2 + model.between[0])[0] > _WIDEST_STATE)
+        return bool(abs(steps.scale) * np.sqrt(model.wander**2 + model.between[0])[0] > WIDEST_STATE)
     between = np.sqrt(share @ np.diag(model.between))
     merged = np.diff(np.sort(model.level)).max() < APART * np.sqrt(between**2 + share @ model.wander**2)
-    return bool(abs(steps.scale) * between > _WIDEST_STATE and merged and standing(fitted).apart.min() < 2 * APART)
+    return bool(too_broad(fitted) and merged and standing(fitted).apart.min() < 2 * APART)
 
 
 def _reason(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> str:
@@ -114,7 +132,8 @@ def _reason(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> 
             "distributions of the molecules' own levels, and not rates."
         )
     if count.best != true:
-        return f"{text} The data supports {true}, at {levels}, which was not among the numbers asked for. Try that too."
+        number = f"{true}" if true + 1 in tried else f"{true} or more"
+        return f"{text} The data supports {number}, at {levels}, which was not asked for. Try that too."
     text += f" {'They lie' if true > 1 else 'It lies'} at {levels}."
     if doubts := _doubts(count, true, tried, steps):
         return f"{text} The count is uncertain: {doubts[0]}"

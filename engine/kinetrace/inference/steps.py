@@ -255,3 +255,10 @@ def block_sums(position: NDArray, index: NDArray, block: int) -> NDArray:
         terms = np.column_stack([np.full(len(y), 2.0), (y * y).sum(1), (y * u).sum(1), (u * u).sum(1)])
         sums += np.where(np.isfinite(terms).all(1, keepdims=True), terms, 0.0)
     return sums
+
+
+def smoothed(steps: Steps) -> NDArray:
+    """Each step's median with its neighbours, which tames noise and stray values but keeps the jumps."""
+    values = np.pad(steps.data[:, 0], 1, "edge")
+    middle = np.sort([values[:-2], values[1:-1], values[2:]], axis=0)[1]  # gaps sort last
+    return np.where(np.isfinite(middle), middle, steps.data[:, 0]).astype(float)

@@ -18,6 +18,8 @@ _BRIEFEST = 0.5  # steps; a briefer visit never fills a frame, so its level is a
 SCARCE = 0.05  # of the molecules; as many odd spots may outlast any selection
 _VISIT = 3.0  # steps at a level; blur and small chances add up to about that in any long trace
 _MINOR = 0.15  # of the time
+# An instrument's unevenness moves one conformation's efficiency by up to about 0.08 (SD) between molecules.
+WIDEST_STATE = 0.1
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,13 @@ class Standing:
     @property
     def sound(self) -> bool:
         return bool((self.verdict == "ok").all())
+
+
+def too_broad(fitted: Fitted) -> bool:
+    """Whether its efficiencies differ between molecules by more than one conformation's can."""
+    steps, time = fitted.climb.likelihood.steps, fitted.scores.time_in.sum(0)
+    between = np.sqrt(np.average(np.diag(fitted.model.between), weights=time + 1e-9))
+    return steps.kind == "fret" and bool(abs(steps.scale) * between > WIDEST_STATE)
 
 
 def standing(fitted: Fitted) -> Standing:

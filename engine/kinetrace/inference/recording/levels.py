@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.inference.recording.climbing import Climb, Fitted
-from kinetrace.inference.recording.distinct import standing
+from kinetrace.inference.recording.distinct import standing, too_broad
 from kinetrace.inference.recording.free import EVERYTHING, FreeRates, HeldRates
+from kinetrace.inference.recording.hopping import hopping_rival
 from kinetrace.inference.recording.likelihood import CameraLikelihood
 from kinetrace.inference.recording.model import Recording
-from kinetrace.inference.steps import Steps
+from kinetrace.inference.steps import Steps, smoothed
 from kinetrace.running import Runner, in_threads
 
 CLEARLY = 3.0  # nats that one more free number must gain, which chance gives about once in a hundred times
@@ -20,6 +21,7 @@ _RACE_STEPS = 16_000  # that the places for a new level are compared on
 _EXTENDING_STEPS = 400_000  # steps times passes, to find the molecules' own numbers under a model that is only shown
 _LONG_ENOUGH = 2000  # steps, which give a molecule's level to a few hundredths of the noise
 _LITTLE = 0.02  # nats a step; a level that the traces plainly show gains several times that
+_MOST_UNASKED = 6  # levels, as many as are tried by default
 _NEAR_AN_END = 0.12  # an exposure this close to none or to the whole frame is taken for that
 
 
@@ -125,21 +127,31 @@ def evidence(fitted: Fitted) -> float:
     return fitted.value - sum(0.5 * np.log1p(np.maximum(own, 0)).sum() for own in known) - 3.5 * model.levels
 
 
+def plainly_steps(fitted: Fitted, one: Fitted) -> bool:
+    """Whether traces jump between its levels, and do not just wander about one."""
+    return evidence(fitted) - evidence(one) > 2 * _LITTLE * len(fitted.climb.likelihood.steps.data)
+
+
 def models(data: Data, most: int, seed: int) -> tuple[dict[int, Fitted], NDArray]:
     """The best model found for 1, 2, … levels, on a sample of large data; and the rows of that sample.
 
-    The search ends when a level gains nothing, or when two in turn have gained little and made no state.
+    The search ends when a level gains nothing, or when two in turn have gained little and made no state; but not
+    while levels seem to be missing. It goes past `most` where too few levels would pass for one, or for a continuum.
     """
     rng = np.random.default_rng(seed)
     sample, rows = data.sample(_SAMPLE_STEPS, rng)
     few, among = sample.sample(_RACE_STEPS, rng)
-    values = _smoothed(sample.steps)
+    values = smoothed(sample.steps)
     found, best = {1: sample.fitted(_one_level(sample, values), 10)}, 1
     # A condition that seldom leaves one level would pass for static molecules. So among conditions those join only
     # after the race, and only where the conditions have several molecules each.
     static = 0.2 * (len(data.steps) >= (3 * data.groups if data.groups > 1 else 2))
-    for size in range(2, most + 1):
-        data.runner.report((size - 2) / most, f"Looking for {size} levels")
+    for size in range(2, max(most, _MOST_UNASKED) + 1):
+        if size > max(most, 2) and not plainly_steps(found[size - 1], found[1]):
+            break
+        if size > most and best > 1 and not too_broad(found[best]):
+            break
+        data.runner.report(min((size - 2) / most, 1), f"Looking for {size} levels")
         starts = [
             replace(start.of(among), static=static * (data.groups == 1))
             for start in _starts(sample, found[size - 1], values)
@@ -150,18 +162,27 @@ def models(data: Data, most: int, seed: int) -> tuple[dict[int, Fitted], NDArray
         )
         if standing(fitted).sound and not fitted.converged:
             fitted = sample.fitted(fitted.model, 14, caution=0.03)
+        if best == 1 and size > 2 and "duplicate" in standing(fitted).verdict and plainly_steps(fitted, found[1]):
+            fitted = max(fitted, sample.fitted(_parted(sample, fitted), 30), key=evidence)
         found[size] = fitted
         gain, real = evidence(fitted) - evidence(found[size - 1]), np.flatnonzero(standing(fitted).verdict == "ok")
-        if gain <= 0:
+        if gain <= 0 and not _levels_missing(found):
             break
         if best < len(real) < size:  # a spare level may have freed the others to find their places
             pruned = sample.fitted(fitted.model.picked(real), 12)
             if standing(pruned).sound and evidence(pruned) > evidence(found[best]):
                 found[len(real)], best = pruned, len(real)
         best = size if len(real) == size else best
-        if size - best >= 2 and gain < _LITTLE * len(sample.steps.data):
+        if size - best >= 2 and gain < _LITTLE * len(sample.steps.data) and not _levels_missing(found):
             break
     return found, rows
+
+
+def _levels_missing(found: dict[int, Fitted]) -> bool:
+    """With slow switching, too few levels each gain little. They show by being broad, or by losing to a continuum."""
+    best = max(found.values(), key=evidence)
+    rival, plain = hopping_rival(best), plainly_steps(best, found[1])
+    return (plain and too_broad(best)) or ((plain or rival.gaps) and rival.evidence > evidence(best))
 
 
 def _one_level(data: Data, values: NDArray) -> Recording:
@@ -172,13 +193,6 @@ def _one_level(data: Data, values: NDArray) -> Recording:
     wander = np.sqrt(np.maximum(within - 0.45 * model.noise**2, 0.02 * model.noise**2))
     shift = float(np.hypot(means.std(), 0.1 * model.shift))
     return replace(model, wander=wander, shift=shift, offset=0.8 * (means[:, None] - model.level))
-
-
-def _smoothed(steps: Steps) -> NDArray:
-    """Each step's median with its neighbours, which tames noise and stray values but keeps the jumps."""
-    values = np.pad(steps.data[:, 0], 1, "edge")
-    middle = np.sort([values[:-2], values[1:-1], values[2:]], axis=0)[1]  # gaps sort last
-    return np.where(np.isfinite(middle), middle, steps.data[:, 0]).astype(float)
 
 
 def _peaks(values: NDArray, count: int) -> NDArray:
@@ -228,6 +242,15 @@ def _starts(data: Data, smaller: Fitted, values: NDArray) -> list[Recording]:
     added.offset[:, -1] = 0
     added.rates[:, :-1, -1] *= 0.2
     return [even, split, added]
+
+
+def _parted(data: Data, fitted: Fitted) -> Recording:
+    """A fresh start, with the least distinct level moved away from its neighbour. A scarce level that has taken in
+    the edge of a crowded one grows broad, and small steps never make it let go."""
+    model, k = fitted.model, int(standing(fitted).apart.argmin())
+    level, away = model.level.copy(), model.level[k] - np.delete(model.level, k)
+    level[k] += np.sign(away[np.abs(away).argmin()]) * np.hypot(model.freedom, model.wander)[k]
+    return replace(data.guessed(level), rates=np.maximum(model.rates, 0.02 * model.rates.max() * (model.rates > 0)))
 
 
 def _with_copy(model: Recording, k: int, fresh: Recording) -> Recording:

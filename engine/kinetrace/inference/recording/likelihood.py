@@ -19,7 +19,7 @@ SIGNAL = ("level", "noise", "wander", "wander_time", "exposure", "tails", "stray
 _BLOCKS = 400  # that the steps are cut into at least, for the scatter of their slopes
 _AROUND = 7  # steps to either side, over which the brightness is taken as steady
 _TASK = 10_000  # steps that are worth a thread of their own
-_STRAY_RANGE = 12.0  # in standard units, in which nearly all the signal spans 4
+STRAY_RANGE = 12.0  # in standard units, in which nearly all the signal spans 4
 
 
 @dataclass(frozen=True)
@@ -267,7 +267,7 @@ def _tables(model: Recording, layout: Exposure, time: float, chance: NDArray) ->
         wander_tables(pace),
         float(model.tails),
         float(model.stray),
-        1 / _STRAY_RANGE,
+        1 / STRAY_RANGE,
         float(np.exp(-pace)),
         float(model.exposure),
         float(-np.log(np.diag(stay).min())),
