@@ -75,6 +75,18 @@ def _false_change(seed):
     return bool(kt.compare_conditions(kt.fit(traces, 2))["conditions"]["changed"].any())
 
 
+def _found_change(seed):
+    faster = {"rates": [[0, 2], [2, 0]]}
+    options = {"n_traces": (8, 15, 30)[seed % 3], "frames": 95, "level_spread": 0.02, "rate_spread": 0.2}
+    traces = kt.simulate(rates=[[0, 1], [2, 0]], conditions={"a": {}, "b": faster}, seed=seed, **options)
+    return bool(kt.compare_conditions(kt.fit(traces, 2))["conditions"]["changed"][1, 0, 1])
+
+
+def power():
+    """A twofold change that is found, with 8, 15 and 30 molecules of 95 frames in each condition."""
+    yield f"{np.reshape(on_all_cores(_found_change, range(120)), (-1, 3)).sum(0)} of 40"
+
+
 def _false_population(seed):
     traces = kt.simulate(
         rates=[[0, 0.5], [1.7, 0]], n_traces=300, frames=(40, 150), level_spread=0.02, exposure=seed % 2, seed=seed

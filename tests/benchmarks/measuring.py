@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from kinetrace.running import thread_count
 
@@ -44,6 +45,7 @@ def in_a_fresh_process(code, **environment):
 
 def _one_thread():
     os.environ["KINETRACE_THREADS"] = "1"
+    threadpool_limits(1)
 
 
 def on_all_cores(function, items):

@@ -110,15 +110,16 @@ def grid():
         kt.save(kt.fit(traces, [2]), folder / "many.nc")
         with Server(folder, folder / "many.nc") as server:
             page = Visitor(browser, server.url)
-            for title in ("Fit", "Load"):
+            for title, first in (("Fit", 0), ("Load", 9)):  # the page stays at its trace from tab to tab
                 page.tab(title)
                 page.sees("Start over" if title == "Load" else "Show the fit with")
                 time.sleep(15)
                 page.press("Grid")
-                page.sees("1–24 of")
-                turns = [_answer(page.button("›"), (".toolbar", f"{24 * n + 1}–{24 * n + 24} ")) for n in range(1, 10)]
+                shown, *next_ones = (f"{24 * n + 1}–{24 * n + 24} of" for n in range(first, first + 10))
+                page.sees(shown)
+                turns = [_answer(page.button("›"), (".toolbar", text)) for text in next_ones]
                 yield f"{title}: a page of 24 takes {np.median(turns):.2f} s, at the worst {np.max(turns):.2f} s"
-            clicks = [_answer(page.button(f"Reject trace {n}"), (".cell.rejected", str(n))) for n in range(217, 226)]
+            clicks = [_answer(page.button(f"Reject trace {n}"), (".cell.rejected", str(n))) for n in range(433, 442)]
             yield f"a click that rejects shows after {np.median(clicks):.2f} s, at the worst {np.max(clicks):.2f} s"
 
 

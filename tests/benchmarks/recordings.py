@@ -7,11 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 import kinetrace as kt
-from kinetrace.analysis.changes import SIGNIFICANCE, dealt, holm, ratio_statistic
-from kinetrace.analysis.counting import count_states
-from kinetrace.inference.recording.kinetics import jumps_and_time
-from kinetrace.inference.steps import steps_of
-from kinetrace.running import Runner
 from tests.benchmarks.measuring import SHARED, on_all_cores, timed
 from tests.public_data import off_diagonal
 
@@ -84,19 +79,19 @@ def real_counts(shared):
     yield f"  marked as switching: {shares[0]:.0%} of the lab's fluctuating, {shares[1]:.0%} of its stable"
 
 
+def _claims(case):
+    traces, seed = case
+    labels = np.random.default_rng(seed).permutation(np.arange(traces.sizes["trace"]) % 2)
+    traces = traces.assign(condition=traces["condition"].copy(data=np.array(["a", "b"], object)[labels]))
+    result = kt.fit(traces, [2, 3, 4], ("eb", "pooled")[seed % 2])
+    return [bool(kt.compare_conditions(result, states)["conditions"]["changed"].any()) for states in (2, 3, 4)]
+
+
 def shuffles(shared):
-    """Random halves of a real set that pass the permutation test, at 2 and 3 states. A claim needs one more test."""
-    sets = {f"expSet{number}": _exp_set(shared, number) for number in (1, 2, 3)}
-    for name, traces in (sets | {"NF-κB": kt.prepare(kt.load(shared / "data/nfkb/free.zip"))}).items():
-        steps, passed = steps_of(traces), []
-        found = count_states(steps, traces, [2, 3], 0, Runner()).found
-        for size, own in found.items():
-            jumps, time = jumps_and_time(own.fitted)
-            others = ~np.eye(size, dtype=bool)
-            statistic = ratio_statistic(jumps[:, others], time[:, np.nonzero(others)[0]])
-            halves = (np.random.default_rng([size, seed]).permutation(len(steps)) % 2 == 0 for seed in range(100))
-            passed += [holm(dealt(statistic, half, others.sum())).min() < SIGNIFICANCE for half in halves]
-        yield f"{name}: {sum(passed)} of {len(passed)}"
+    """Changes that are claimed between random halves of a real set, at 2, 3 and 4 states, by both methods in turn."""
+    sets = {f"expSet{number}": (_exp_set(shared, number), 40) for number in (1, 2, 3)}
+    for name, (traces, count) in (sets | {"NF-κB": (kt.prepare(kt.load(shared / "data/nfkb/free.zip")), 10)}).items():
+        yield f"{name}: {np.sum(on_all_cores(_claims, [(traces, seed) for seed in range(count)]), 0)} of {count}"
 
 
 def _hidden_added(seed):

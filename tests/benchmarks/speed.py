@@ -19,7 +19,7 @@ from tests.benchmarks.measuring import in_a_fresh_process, timed, typical
 
 
 def sweep(shared):
-    """Empirical Bayes with 2 to 6 states on the ebFRET set, beside 100 iterations of hmmlearn."""
+    """The whole fit of 2 to 6 states on the ebFRET set, beside 100 iterations of hmmlearn."""
     from hmmlearn.vhmm import VariationalGaussianHMM
 
     traces = public_data.ebfret_traces(shared)
@@ -28,9 +28,10 @@ def sweep(shared):
     gains = np.array([result["fit"]["elbo"].values for result in results]) - public_data.ebfret_bounds(shared)
     yield f"kinetrace: {np.median(times):.2f} s; least ELBO over ebFRET's in 5 seeds: {gains.min(0).round(1)}"
     data = traces["signal"].values[:, None], traces["length"].values
-    options = {"n_iter": 100, "tol": -np.inf, "random_state": 0, "implementation": "scaling"}
-    theirs = sum(timed(VariationalGaussianHMM(size, **options).fit, *data)[0] for size in range(2, 7))
-    yield f"hmmlearn at its fastest: {theirs:.1f} s, {theirs / np.median(times):.0f} times as long"
+    for name, way in (("at its defaults", "log"), ("at its fastest", "scaling")):
+        options = {"n_iter": 100, "tol": -np.inf, "random_state": 0, "implementation": way}
+        theirs = sum(timed(VariationalGaussianHMM(size, **options).fit, *data)[0] for size in range(2, 7))
+        yield f"hmmlearn {name}: {theirs:.1f} s, {theirs / np.median(times):.0f} times as long"
 
 
 @kernel
