@@ -24,6 +24,12 @@ def test_blur_is_called_blur_and_is_gone_after_cleanup(blurred):
     np.testing.assert_allclose(node["middle_dwell_by_time"], 1, atol=0.1)
 
 
+def test_what_cleanup_leaves_of_heavy_blur_is_not_passed_off_as_a_state():
+    result = kt.clean_blur(kt.fit(kt.sample("blur"), [2, 3]))
+    assert (result["fit"].attrs["recommended"], result["blur/fit"].attrs["recommended"]) == (2, 3)
+    assert "Trust the 2 of the raw signal" in result["blur"].attrs["finding"]
+
+
 def test_the_cleaned_signal_can_be_taken_on_and_put_back(blurred):
     cleaned = kt.use_cleaned(blurred)
     np.testing.assert_array_equal(cleaned["traces"]["signal"], blurred["blur"]["cleaned"])

@@ -38,7 +38,7 @@ def clean_blur(
 
     Args:
         states: which fit's path to clean by. By default the recommended one, if it has a middle state that is
-            visited briefly, or else the next larger one that takes blur for a state.
+            visited briefly, or else the next larger one, if its spare state lies in the middle.
         source: "fit", or "vb" or "ml" to clean by the paths of `fit_each`. By default the first that is there.
     """
     traces, runner = traces_of(result), Runner(progress)
@@ -100,7 +100,9 @@ def clean_blur(
     attrs: dict[str, Any] = {"source": source, "states": size or 0, "middle": 0 if middle is None else middle + 1}
     attrs |= {"intermediate": "untested" if verdict is None else "real" if verdict.name == "ok" else "blur"}
     attrs |= {"gain": np.nan if verdict is None else verdict.gain}
-    finding, notes = _finding(node, middle, verdict, len(frames), steps, again[path].attrs["finding"])
+    finding, notes = _finding(node, middle, verdict, len(frames), again[path].attrs["finding"])
+    if source == "fit" and again[path].attrs["recommended"] > (count := result[path].attrs["recommended"]):
+        finding += f" Trust the {count} of the raw signal: blur that lasts two frames is left, and passes for a state."
     overview = xr.Dataset(variables, coords, attrs | described({"states": size, "source": source}, finding, notes))
     return with_nodes(result, {"blur": overview, **branch(again, path, f"blur/{path}")})
 
@@ -135,8 +137,12 @@ def _default_states(result: xr.DataTree) -> int:
     best, stride = int(result["fit"].attrs["recommended"]), result["traces"].attrs.get("stride", 1)
     if (dataset_at(result, f"fit/K{best}")["dwell"][1:-1] < _BRIEF * stride).any():
         return best
-    sizes = [int(size) for size in dataset_at(result, "fit")["n_states"].values if size > best]
-    return next((size for size in sizes if "blur" in dataset_at(result, f"fit/K{size}")["verdict"].values), best)
+    if best + 1 not in dataset_at(result, "fit")["n_states"]:
+        return best
+    # With more spare states than the one in the middle, frames would be moved onto levels that are not there.
+    larger = dataset_at(result, f"fit/K{best + 1}")
+    inner = larger["verdict"].values[1:-1]
+    return best + 1 if "blur" in inner or ("model" in larger.attrs and (inner != "ok").sum() == 1) else best
 
 
 def _judged(result: xr.DataTree, node: xr.Dataset, middle: int, steps: Steps, runner: Runner) -> _Verdict:
@@ -152,12 +158,13 @@ def _judged(result: xr.DataTree, node: xr.Dataset, middle: int, steps: Steps, ru
 
 
 def _middle(node: xr.Dataset, dwells: Dwells) -> int | None:
-    """The state most like blur: one judged so if there is any, with the most one-frame visits on the way through."""
+    """The state most like blur: one judged so, or else a spare one; with the most one-frame visits in passing."""
     size = node.sizes["state"]
     if size < 3:
         return None
     brief = np.bincount(dwells.state, dwells.passes_through() & (dwells.length == 1), size)
-    return int((brief + brief.sum() * (node["verdict"].values == "blur"))[1:-1].argmax()) + 1
+    doubt = (node["verdict"].values != "ok") + 1 * (node["verdict"].values == "blur")
+    return int((brief + (1 + brief.sum()) * doubt)[1:-1].argmax()) + 1
 
 
 def _through_share(dwells: Dwells, chosen: NDArray | slice = slice(None)) -> float:
@@ -188,12 +195,12 @@ def _across_frame_times(dwells: Dwells, steps: Steps) -> dict[str, xr.Variable]:
 
 
 def _finding(
-    node: xr.Dataset, middle: int | None, verdict: _Verdict | None, moved: int, steps: Steps, second: str
+    node: xr.Dataset, middle: int | None, verdict: _Verdict | None, moved: int, second: str
 ) -> tuple[str, list[Note]]:
     done = f"{plural(moved, 'frame')} moved. After cleanup: {second.split('. ')[0].rstrip('.')}."
     if middle is None or verdict is None:
         text = "No middle state was there to test. Rates allow for blur by themselves, and need no cleanup."
-        return done, [Note(text, "record")]
+        return done if moved else text, [Note(text, "record")] * bool(moved)
     name = f"In the fit with {node.sizes['state']} states, the middle one at {figure(node['level'].values[middle])}"
     if verdict.name == "blur":
         return f"{name} is blur: the camera's exposure explains it. {done}", []

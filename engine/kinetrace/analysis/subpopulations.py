@@ -236,4 +236,4 @@ def _recommend(
             else "one holds too few molecules to count"
         )
         return best, f"{text} With {larger[0]}, {why}."
-    return best, f"{text} {larger[0]} would explain no more than chance does."
+    return best, f"{text} Taking {larger[0]} would explain no more than chance does."
