@@ -246,7 +246,7 @@ def test_conditions_shows_its_few_rates_first_and_says_that_bleaching_is_not_tak
     page.stage.run()
     page.dashboard.wait(200)
     assert "ratio to reference" in page.stage._answers.object and "not taken off" not in page.sidebar.object
-    assert "bleaching rate off" in page.session.state.result["conditions"].attrs["notes"]
+    assert "bleaching rate off" in page.stage.session.state.result["conditions"].attrs["notes"]
     page.open("Rates").run_with({"bleaching_rate": 0.02})
     page.dashboard.wait(200)
     assert "not taken off" in page.open("Conditions")._sidebar.object
