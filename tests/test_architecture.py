@@ -105,6 +105,7 @@ def test_help_needs_no_heavy_import():
 
 def test_the_first_page_needs_neither_the_kernels_nor_the_plots(tmp_path):
     code = "import sys, kinetrace_dashboard.cli.serving, kinetrace_dashboard.server as server; server.page(); "
+    code += "import threading; [thread.join(1) for thread in threading.enumerate()[1:]]; "  # one may be importing
     code += "print(sorted(sys.modules))"
     done = python(code, KINETRACE_WORKSPACES=str(tmp_path))
     imported = set(ast.literal_eval(done.stdout))

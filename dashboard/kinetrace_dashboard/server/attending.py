@@ -2,11 +2,14 @@
 
 import asyncio
 import json
+import threading
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import panel as pn
 
+from kinetrace_dashboard.imports import settle_imports
 from kinetrace_dashboard.server.routes import RUN
 from kinetrace_dashboard.workspace.links import Access
 
@@ -28,8 +31,15 @@ def attend(access: Access) -> None:
         if pn.state.location is not None:  # so that a reload or a bookmark comes back here
             pn.state.location.search = f"?workspace={access.edit_key or access.view_key}"
         loop.call_soon_threadsafe(_end_when_closed, getattr(context, "session", None))
+        _import_the_rest()
 
     pn.state.onload(loaded)
+
+
+@cache
+def _import_the_rest() -> None:
+    """Once, while the first visitor picks a file."""
+    threading.Thread(target=settle_imports, daemon=True).start()
 
 
 def _end_when_closed(session: Any) -> None:

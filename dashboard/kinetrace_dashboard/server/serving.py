@@ -4,7 +4,6 @@ import asyncio
 import re
 import secrets
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -17,7 +16,6 @@ from tornado.websocket import WebSocketClosedError
 import kinetrace as kt
 from kinetrace_dashboard import precompiling
 from kinetrace_dashboard.dashboard import Dashboard
-from kinetrace_dashboard.imports import settle_imports
 from kinetrace_dashboard.panel_private import application_of, application_serving
 from kinetrace_dashboard.parts.frame import served_page
 from kinetrace_dashboard.server.attending import attend
@@ -35,12 +33,6 @@ def _default_registry() -> Registry:
     return Registry()
 
 
-@cache
-def _import_the_rest() -> None:
-    """Once, while the first visitor picks a file."""
-    threading.Thread(target=settle_imports, daemon=True).start()
-
-
 def page(registry: Registry | None = None) -> pn.Column:
     """The page for one visitor: the workspace of the link that they came by, or else a fresh one."""
     registry, problem = registry or _default_registry(), None
@@ -54,7 +46,6 @@ def page(registry: Registry | None = None) -> pn.Column:
     session.message = problem
     session.refresh()
     attend(access)
-    pn.state.onload(_import_the_rest)
     return served_page(session, dashboard)
 
 
