@@ -13,9 +13,9 @@ from kinetrace.traces import condition_values
 
 LAWS = ("concentration", "force", "temperature")
 _PICONEWTONS = {"fN": 1e-3, "pN": 1.0, "nN": 1e3, "": 1.0}
-_DEGREES = re.compile(r"\d[\s_]*(?:[°º]\s*|deg\s*)?([CK])(?![A-Za-z])")
+_DEGREES = re.compile(r"\d[\s_]*(?:[°º]\s*|deg\s*)?([CKF℃℉])(?:elsius|elvin|ahrenheit)?(?![A-Za-z])")
 _ZERO_CELSIUS = 273.15
-_WARMEST_CELSIUS = 150.0  # no sample is as hot as that, or as cold in kelvin
+_WARMEST_CELSIUS = 150.0  # without a unit: no sample is as hot as that, and few as cold in kelvin
 
 
 def law_for(labels: Sequence[str]) -> str | None:
@@ -57,7 +57,12 @@ def law_values(
             raise InputError(f"Forces must be in fN, pN or nN; got {unit!r}.")
         return found * _PICONEWTONS[unit or ""], "pN"
     if law == "temperature":
-        return found + _ZERO_CELSIUS * (unit != "K" and found.max() < _WARMEST_CELSIUS), "K"
+        as_named = series is not None and np.isclose(series[0], found).any()
+        named = _DEGREES.search(f"0 {unit}") or _DEGREES.search(labels[0] * bool(as_named))
+        if named and named[1] in "F℉":
+            return (found - 32) / 1.8 + _ZERO_CELSIUS, "K"
+        kelvin = named[1] == "K" if named else found.max() >= _WARMEST_CELSIUS
+        return found + _ZERO_CELSIUS * (not kelvin), "K"
     if found.min() < 0:
         raise InputError(f"A concentration cannot be negative; got {found.min():g}.")
     return found, unit or "1"

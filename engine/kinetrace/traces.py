@@ -160,7 +160,7 @@ def visible(traces: xr.Dataset) -> NDArray[np.bool_]:
 def condition_values(labels: Sequence[str]) -> tuple[NDArray, str] | None:
     """The labels as numbers in one unit ("50 nM" and "1 µM" give 50, 1000, "nM"), or None if they are not a series."""
     matches = [match for label in labels if (match := _QUANTITY.fullmatch(label.strip()))]
-    if len(matches) != len(labels):
+    if len(matches) != len(labels) or _ambiguous([match["number"] for match in matches]):
         return None
     numbers = np.array([float(match["number"].replace(",", ".")) for match in matches])
     nonzero = [match for match, number in zip(matches, numbers, strict=True) if number != 0]
@@ -169,6 +169,14 @@ def condition_values(labels: Sequence[str]) -> tuple[NDArray, str] | None:
     prefix = min((match["prefix"] or "" for match in nonzero), key=_PREFIXES.__getitem__)
     scales = np.array([_PREFIXES[match["prefix"] or ""] / _PREFIXES[prefix] for match in matches])
     return np.array([float(f"{value:.12g}") for value in numbers * scales]), prefix + (nonzero[0]["unit"] or "")
+
+
+def _ambiguous(numbers: Sequence[str]) -> bool:
+    """Since "1,500" may be 1.5 or 1500; and "05" may be 0.5, unless the numbers are padded to one width."""
+    padded = len({len(own) for own in numbers}) == 1
+    return any(
+        re.fullmatch(r"[1-9]\d{0,2},\d{3}", own) or (re.fullmatch(r"0\d+", own) and not padded) for own in numbers
+    )
 
 
 def condition_order(traces: xr.Dataset) -> list[str]:
