@@ -19,9 +19,10 @@ from kinetrace.notes import Note
 from kinetrace.running import Progress, Runner
 from kinetrace.store import described, traces_of, with_nodes
 from kinetrace.traces import offsets, variable
-from kinetrace.words import figure, listed, percent, with_interval
+from kinetrace.words import figure, listed, percent, plural, with_interval
 
 _MOST_TIMES = 300
+_LAGS = 600  # at which the model is worked out, most closely at the start, where it changes fastest
 _LAST_SEEN = 0.95  # the time axis ends when this share of the traces has
 
 
@@ -49,13 +50,15 @@ def time_course(
     step = float(np.median(steps.step_time))
     last = max(float(np.nanquantile(end, _LAST_SEEN)), step)
     times = np.arange(0, last, step * np.ceil(last / step / _MOST_TIMES))
-    counts = _counts(taken.path, steps, begin, np.flatnonzero(chosen), times, size)
+    since = times[:, None] - begin[chosen]
+    state = _states(taken.path, steps, since, np.flatnonzero(chosen))
+    counts = np.column_stack([(state == k).sum(1) for k in range(size)])
     first = np.where(chosen[:, None], _first_arrivals(taken.path, steps, begin, size), np.nan)
     arrived = [
         1 - kaplan_meier(np.where(np.isfinite(own), own, end)[chosen], np.isfinite(own)[chosen], times)
         for own in first.T
     ]
-    model, reached = _predicted(rates, times + 0.5 * step * taken.model.exposure - np.median(begin[chosen]))
+    model, reached = _predicted(rates, since + 0.5 * step * taken.model.exposure, since >= -0.5 * step, state >= 0)
     fitted, never_left, dims = rates.fitted.model, np.isinf(rates.lifetime[2]), ("time", "state")
     start = (1 - fitted.static) * fitted.start + fitted.static * fitted.static_in
     variables = {
@@ -79,11 +82,21 @@ def time_course(
     notes = [*fit_notes(result, node), *taken.notes, *rate_notes(rates, ends=never_left)]
     if "time_zero" not in traces:
         notes.append(Note("No time zero is set, so time counts from the start of each trace's crop."))
+    if (late := begin[chosen] > 2 * step).any():
+        delay = f"{figure(np.median(begin[chosen][late]), 2)} {steps.time_unit}"
+        text = (
+            f"{plural(late.sum(), 'trace')} of {len(late)} came into view only after time zero, typically by {delay}. "
+            "Each is followed from then on: its first state counts as its start, and as an arrival at that time."
+        )
+        notes.append(Note(text, "decide" if late.mean() > 0.1 else "record"))
     if condition is None and len(names) > 1:
         notes.append(Note(f"This pools {len(names)} conditions. Choose one to follow it alone."))
+    finding = _finding(
+        rates, "When first seen" if late.mean() > 0.1 else "At the start", start, never_left, steps.time_unit
+    )
     settings = {"states": size, "condition": condition}
     coords = state_axes(size) | {"time": variable("time", times, "time", steps.time_unit)}
-    attrs = {"states": size} | described(settings, _finding(rates, start, never_left, steps.time_unit), notes)
+    attrs = {"states": size} | described(settings, finding, notes)
     runner.report(1.0, "Time course done")
     return with_nodes(result, {"time_course": xr.Dataset(variables, coords, attrs)})
 
@@ -96,13 +109,12 @@ def _begins(steps: Steps, traces: xr.Dataset) -> NDArray:
     return (frame - traces["start"].values[steps.trace]) * frame_time
 
 
-def _counts(path: NDArray, steps: Steps, begin: NDArray, rows: NDArray, times: NDArray, size: int) -> NDArray:
-    """(time, state): how many of these molecules are seen there."""
-    step = np.floor((times[:, None] - begin[rows]) / steps.step_time[rows] + 0.5).astype(int)
+def _states(path: NDArray, steps: Steps, since: NDArray, rows: NDArray) -> NDArray:
+    """(time, molecule): the state so long after each one's first step, or −1 where it is not seen."""
+    step = np.floor(since / steps.step_time[rows] + 0.5).astype(int)
     inside = (step >= 0) & (step < steps.lengths[rows])
     index = np.where(inside, steps.edges[rows] + step, 0)
-    state = np.where(inside & steps.seen[index], path[index], -1)
-    return np.column_stack([(state == k).sum(1) for k in range(size)])
+    return np.where(inside & steps.seen[index], path[index], -1)
 
 
 def _first_arrivals(path: NDArray, steps: Steps, begin: NDArray, size: int) -> NDArray:
@@ -120,24 +132,27 @@ def _wilson(counts: NDArray) -> NDArray:
     return np.array([share, low.clip(0, share), high.clip(share, 1)])
 
 
-def _predicted(rates: Rates, times: NDArray) -> tuple[NDArray, NDArray]:
-    """(time, state): the share in each state, and the share that has reached it: what it would hold if never left."""
-    model, times = rates.fitted.model, np.maximum(times, 0)[:, None, None]
+def _predicted(rates: Rates, since: NDArray, begun: NDArray, seen: NDArray) -> tuple[NDArray, NDArray]:
+    """(time, state): the share of the seen molecules in each state, and the share of all that has reached it, which
+    is what it would hold if never left. The arguments are (time, molecule): each one's clock starts with its trace."""
+    model, lags = rates.fitted.model, np.linspace(0, max(since.max(), 0) ** 0.5, _LAGS) ** 2
 
-    def shares(own: NDArray) -> NDArray:
-        return (1 - model.static) * model.start @ exponential(times * generator(own)) + model.static * model.static_in
+    def summed(own: NDArray, k: int, among: NDArray) -> NDArray:
+        moving = model.start @ exponential(lags[:, None, None] * generator(own))
+        shares = (1 - model.static) * moving[:, k] + model.static * model.static_in[k]
+        return (np.interp(since, lags, shares) * among).sum(1)
 
-    kept = 1 - np.eye(model.levels)
-    return shares(model.rates[0]), np.column_stack(
-        [shares(model.rates[0] * row[:, None])[:, k] for k, row in enumerate(kept)]
-    )
+    present, kept = np.where(seen.any(1), seen.sum(1), np.nan), 1 - np.eye(model.levels)
+    occupancy = [summed(model.rates[0], k, seen) / present for k in range(model.levels)]
+    reached = [summed(model.rates[0] * row[:, None], k, begun) / begun.shape[1] for k, row in enumerate(kept)]
+    return np.transpose(occupancy), np.transpose(reached)
 
 
-def _finding(rates: Rates, start: NDArray, never_left: NDArray, time_unit: str) -> str:
+def _finding(rates: Rates, when: str, start: NDArray, never_left: NDArray, time_unit: str) -> str:
     if len(start) == 1:
         return "There is one state, so the populations cannot change."
     k, unit = int(start.argmax()), "/s" if time_unit == "s" else "per frame"
-    text = f"At the start, {percent(start[k])} of the molecules are in state {k + 1}"
+    text = f"{when}, {percent(start[k])} of the molecules are in state {k + 1}"
     text += f", where they wait {figure(rates.lifetime[0, k], 2)} {time_unit} on average." if not never_left[k] else "."
     if steps := [f"{i + 1}→{j + 1} {with_interval(*rates.rate[:, i, j])}" for i, j in np.argwhere(rates.rate[1] > 0)]:
         text += f" The steps that are seen: {listed(steps)} {unit}."
