@@ -66,6 +66,10 @@ class Scheme:
         return len(np.unique(np.linalg.matrix_power(linked, len(linked)), axis=0))
 
     @property
+    def reversible(self) -> bool:
+        return bool((self.allowed == self.allowed.T).all())
+
+    @property
     def cycles(self) -> int:
         return int(np.triu(self.allowed | self.allowed.T).sum()) - len(self.labels) + self.pieces
 

@@ -3,6 +3,7 @@ import pytest
 from scipy import linalg
 
 import kinetrace as kt
+from kinetrace.laws import law_values
 from kinetrace.markov import generator
 from tests.public_data import off_diagonal
 
@@ -38,6 +39,14 @@ def test_a_users_scheme_keeps_its_rules_and_is_ranked(hidden):
     assert node["rate"][0, 1] == pytest.approx(1.5) and node["rate"][1, 2] == node["rate"][2, 1]
     assert node["candidate_standing"].values[node["candidate_own"].values].tolist() == ["worse"]
     assert node.attrs["finding"].startswith("Your scheme is clearly worse")
+
+
+def test_peaked_dwells_are_one_way_steps_on_one_level():
+    rates = np.array([[0, 1.5, 0], [0, 0, 4], [2, 0, 0]])
+    node = kt.find_scheme(kt.fit(kt.simulate([0.3, 0.3, 0.7], rates, n_traces=60), 2), most_states=3)["scheme"]
+    assert node.attrs["recommended"] == "1a -> 1b -> 2 -> 1a" and inside(node, "rate", rates)
+    assert float(node["lifetime"][:2].sum()) == pytest.approx(1 / 1.5 + 1 / 4, rel=0.1)
+    assert node.attrs["flux_p_value"] < 0.01
 
 
 def test_wander_and_static_molecules_are_no_hidden_state():
@@ -122,6 +131,34 @@ def test_a_temperature_series_gives_enthalpy_and_entropy():
     assert inside(node, "enthalpy", enthalpy, ~np.eye(2, dtype=bool)) and inside(
         node, "entropy", entropy, ~np.eye(2, dtype=bool)
     )
+
+
+def test_a_temperature_is_read_in_its_own_unit():
+    np.testing.assert_allclose(law_values("temperature", ["32 °F", "212 °F"], None, None)[0], [273.15, 373.15])
+    np.testing.assert_allclose(law_values("temperature", ["77 K", "100 K"], None, None)[0], [77, 100])
+    np.testing.assert_allclose(law_values("temperature", ["a", "b"], {"a": 32, "b": 50}, "F")[0], [273.15, 283.15])
+
+
+def test_names_that_can_be_read_two_ways_need_values():
+    for labels in (["500 nM", "1,000 nM"], ["05uM", "1uM"]):
+        with pytest.raises(kt.InputError, match="Give each its concentration"):
+            law_values("concentration", labels, None, None)
+    assert law_values("concentration", ["0,125 mM", "1,5 mM"], None, None)[0].tolist() == [0.125, 1.5]
+    assert law_values("concentration", ["05 nM", "10 nM"], None, None)[0].tolist() == [5, 10]
+
+
+def test_molecules_that_land_late_are_followed_from_their_landing():
+    traces = kt.simulate([0.3, 0.7], [[0, 1], [0, 0]], n_traces=200, frames=80, frame_time=0.1, first_state=1)
+    waits = np.random.default_rng(0).integers(0, 60, 200)
+    signals = [
+        np.r_[np.full(wait, np.nan), own]
+        for wait, own in zip(waits, traces["signal"].values.reshape(200, -1), strict=True)
+    ]
+    node = kt.time_course(kt.fit(kt.prepare(kt.from_arrays(signals, 0.1), time_zero=0), 2))["time_course"]
+    many = node["molecules"].values > 60
+    assert np.abs(node["occupancy"] - node["occupancy_model"]).values[many].max() < 0.12
+    assert np.abs(node["arrived"] - node["arrived_model"]).values.max() < 0.08
+    assert node.attrs["finding"].startswith("When first seen") and "after time zero" in node.attrs["notes"]
 
 
 def test_a_reaction_is_followed_from_its_injection_and_bleaching_only_censors_it():

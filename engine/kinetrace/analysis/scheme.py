@@ -185,7 +185,10 @@ def _estimates(
 
 
 def _net_flux(shown: Candidate, flows: NDArray, search: Search) -> tuple[NDArray, float]:
-    """The weaker of two tests counts: the likelihood ratio against detailed balance, and the flux's own error."""
+    """The weaker of two tests counts: the likelihood ratio against detailed balance, and the flux's own error.
+
+    One-way steps force a flux, so for them only the first test means anything.
+    """
     from scipy.special import chdtrc
 
     scheme = shown.scheme
@@ -195,8 +198,8 @@ def _net_flux(shown: Candidate, flows: NDArray, search: Search) -> tuple[NDArray
     flux = banded(net[:, net[0].argmax()])
     balanced = replace(scheme, allowed=scheme.allowed | scheme.allowed.T, fixed={}, equal=(), balanced=True)
     loss = shown.likelihood - search.fitted(balanced, shown.model, static=shown.model.static > 0).likelihood
-    squares = min(2 * max(loss, 0), (Z95 * flux[0] / (flux[0] - flux[1] + 1e-300)) ** 2)
-    return flux, float(chdtrc(scheme.cycles, squares))
+    own = (Z95 * flux[0] / (flux[0] - flux[1] + 1e-300)) ** 2 if scheme.reversible else np.inf
+    return flux, float(chdtrc(scheme.cycles, min(2 * max(loss, 0), own)))
 
 
 def _candidates(

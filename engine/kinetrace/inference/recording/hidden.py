@@ -1,7 +1,8 @@
 """The search among kinetic schemes on a recording's levels.
 
 Levels, noise and wander stay as the fit found them, so a further state can only explain dwell times. Schemes grow by
-one state with one link at a time, which reaches every tree; the best of each size then tries gaining and losing links.
+one state with one link at a time, which reaches every tree, or by cutting a state into two that follow each other, as
+in a driven cycle. The best of each size then tries gaining and losing links.
 
 Real traces also make excursions of a frame or two, often only part of the way, which noise may explain as well as
 kinetics. Where the data has them they are fitted beside every scheme, so that no state of the scheme is spent on them.
@@ -186,8 +187,8 @@ class Search:
         top = best = self.relinked(first)
         for size in range(levels + 1, most_states + 1):
             self.runner.report(0.8 * (size - levels - 1) / (most_states - levels), f"Trying schemes of {size} states")
-            found = self.explored(list(_grown(top)), _FINALISTS)
-            brief = max(found, key=lambda own: own.evidence)
+            found = self.explored([*_grown(top), *_in_turn(top)], _FINALISTS)
+            brief = max(found, key=lambda own: (own.scheme.reversible, own.evidence))
             if brief.too_brief and brief.beats(top) and (kinds := self._new_excursions(brief)):
                 self.excursions, self.tried = [*self.excursions, *kinds], []
                 return self.recommended(most_states)
@@ -266,13 +267,29 @@ def _grown(parent: Candidate) -> Iterator[tuple[Scheme, Recording]]:
             yield Scheme.of(level_of, allowed), replace(grown, static=model.static / 2)
 
 
+def _in_turn(parent: Candidate) -> Iterator[tuple[Scheme, Recording]]:
+    """With any state cut into two, which are passed one way. Only that gives dwells a peak."""
+    model, size = parent.model, len(parent.scheme.labels)
+    for k in range(size):
+        rates, allowed = np.pad(model.rates[0], (0, 1)), np.pad(parent.scheme.allowed, (0, 1))
+        rates[size], allowed[size] = 3 * rates[k], allowed[k]
+        rates[k], allowed[k] = 0, False
+        rates[k, size], allowed[k, size] = rates[size].sum() / 2, True
+        level_of, start = np.append(model.level_of, model.level_of[k]), np.append(model.start, model.start[k] / 3)
+        yield (
+            Scheme.of(level_of, allowed),
+            replace(model, level_of=level_of, rates=rates[None], start=start / start.sum()),
+        )
+
+
 def _relinked(candidate: Candidate, step_time: float) -> Iterator[tuple[Scheme, Recording]]:
     model, scheme = candidate.model, candidate.scheme
     counts = np.bincount(scheme.level_of)
     most = counts.sum() ** 2 - (counts**2).sum()  # rates that levels can reveal (Fredkin and Rice 1986)
     for i, j in itertools.combinations(range(len(scheme.labels)), 2):
         allowed, rates = scheme.allowed.copy(), model.rates[0].copy()
-        allowed[i, j] = allowed[j, i] = not allowed[i, j]
-        rates[[i, j], [j, i]] = allowed[i, j] * np.maximum(0.1 * rates.sum(1)[[i, j]], 1e-3 / step_time)
+        both, new = ([i, j], [j, i]), np.maximum(0.1 * rates.sum(1)[[i, j]], 1e-3 / step_time)
+        rates[both] = 0 if allowed[both].all() else np.where(allowed[both], rates[both], new)
+        allowed[both] = not allowed[both].all()
         if (changed := replace(scheme, allowed=allowed)).pieces == 1 and allowed.sum() <= most:
             yield changed, replace(model, rates=rates[None])
