@@ -77,9 +77,10 @@ def test_a_continuum_is_called_one_and_its_distributions_are_compared():
     assert "0 comparisons" not in node.attrs["finding"] and "same is not resolved" in node.attrs["finding"]
 
 
-def test_molecules_that_jump_to_any_level_are_a_continuum_and_not_a_ladder():
+@pytest.mark.parametrize("dwell", [60, 6])
+def test_molecules_that_jump_to_any_level_are_a_continuum_and_not_a_ladder(dwell):
     rng = np.random.default_rng(0)
-    dwell_of = np.cumsum(rng.random((60, 200)) < 1 / 60).reshape(60, 200)
+    dwell_of = np.cumsum(rng.random((60, 200)) < 1 / dwell).reshape(60, 200)
     signal = rng.uniform(0.15, 0.85, dwell_of.max() + 1)[dwell_of] + rng.normal(0, 0.06, dwell_of.shape)
     assert kt.fit(kt.from_arrays(list(signal)))["fit"].attrs["continuum"]
 
@@ -89,6 +90,35 @@ def test_many_levels_with_slow_switching_are_all_found(seed):
     levels, options = np.linspace(0.12, 0.88, 5), {"n_traces": 100, "frames": 150, "frame_time": 0.1, "seed": seed}
     attrs = kt.fit(kt.simulate(levels, np.full((5, 5), 0.008), **options))["fit"].attrs
     assert (attrs["recommended"], attrs["continuum"]) == (5, 0)
+
+
+def test_more_levels_than_were_tried_are_no_clear_count():
+    traces = kt.simulate(np.linspace(0.1, 0.9, 9), np.full((9, 9), 0.005), n_traces=90, frames=120, frame_time=0.1)
+    attrs = kt.fit(traces, 4)["fit"].attrs
+    assert not attrs["continuum"] and "clear" not in attrs["finding"] and "more" in attrs["finding"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_level_that_is_visited_seldom_and_briefly_is_a_state(seed):
+    traces = kt.simulate([0.2, 0.8], [[0, 0.015], [3, 0]], n_traces=50, frames=500, frame_time=0.1, seed=seed)
+    result = kt.fit(traces, [1, 2])
+    assert result["fit"].attrs["recommended"] == 2
+    np.testing.assert_allclose(result["fit/K2"]["level"], [0.2, 0.8], atol=0.03)
+
+
+def test_a_scarce_level_is_not_merged_with_a_crowded_one():
+    levels, rates = [0.17, 0.36, 0.54], [[0, 0.5, 1], [0.05, 0, 0.6], [0.02, 0.08, 0]]
+    traces = kt.simulate(levels, rates, n_traces=250, frames=(20, 200), frame_time=0.1, level_spread=0.045, noise=0.08)
+    result = kt.fit(traces, 3)
+    assert "supports" not in result["fit"].attrs["finding"]
+    np.testing.assert_allclose(result["fit/K3"]["level"], levels, atol=0.03)
+
+
+def test_a_molecule_that_is_shifted_by_half_a_gap_keeps_its_path():
+    traces = kt.simulate([0.4, 0.7], TRUE, n_traces=40, frames=300, frame_time=0.1, level_shift=0.04)
+    traces["signal"].values[:1200] += np.repeat([0.16, -0.16, 0.14, -0.14], 300)
+    right = kt.fit(traces, 2)["fit/K2"]["path"].values == traces["true_state"].values
+    assert right.reshape(40, -1).mean(1).min() > 0.9
 
 
 def test_asking_for_too_few_states_makes_no_continuum():

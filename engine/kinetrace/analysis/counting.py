@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -12,16 +11,15 @@ from kinetrace.analysis.fit_node import Found
 from kinetrace.analysis.stored_model import data_of, shown_levels
 from kinetrace.analysis.verdicts import MEANING
 from kinetrace.inference.recording.climbing import Fitted
-from kinetrace.inference.recording.distinct import APART, WIDEST_STATE, standing, too_broad
-from kinetrace.inference.recording.hopping import Hopping, hopping_rival
-from kinetrace.inference.recording.levels import evidence, models, plainly_steps
-from kinetrace.inference.recording.likelihood import CameraLikelihood
+from kinetrace.inference.recording.distinct import APART, CLOSE_CALL, spreads, standing, too_broad, too_wide
+from kinetrace.inference.recording.growing import Growth
+from kinetrace.inference.recording.hopping import Hopping
+from kinetrace.inference.recording.levels import evidence
 from kinetrace.inference.steps import Steps
 from kinetrace.notes import Note
 from kinetrace.running import Runner
 from kinetrace.words import figure, listed, plural
 
-_CLOSE_CALL = 0.15  # of APART, to either side: about how far that measure varies between like data sets
 _PER_JUMP = 0.02  # nats; blur alone gave up to 0.003 in simulations, and a real intermediate gives tenths
 _STRONG = 5.0  # nats; odds of 150 to 1
 
@@ -39,48 +37,47 @@ class Count:
 
 def count_states(steps: Steps, traces: xr.Dataset, counts: Sequence[int], seed: int, runner: Runner) -> Count:
     data = data_of(traces, steps, runner.part(0, 0.7))
-    tried, rows = models(data, max(counts), seed)
+    growth = Growth(data, max(counts), seed)
+    tried, verdicts = _judged(growth)
     score = {size: evidence(fitted) - evidence(tried[1]) for size, fitted in tried.items()}
-    verdicts = {size: _verdicts(tried[size], score[size] - score.get(size - 1, -np.inf)) for size in tried}
     sound = [size for size in tried if set(verdicts[size]) == {"ok"}]
-    for size in sorted(tried):  # a few odd molecules far from the rest can blur the levels of any fit without them
-        real = np.flatnonzero(verdicts[size] == "ok")
-        if (
-            len(real) > max(sound)
-            and set(verdicts[size]) <= {"ok", "rare", "outlier"}
-            and score[size] > score[max(sound)]
-        ):
-            sample = replace(data, likelihood=cast(CameraLikelihood, tried[size].climb.likelihood))
-            tried[len(real)], verdicts[len(real)] = (
-                sample.fitted(tried[size].model.picked(real), 8),
-                verdicts[size][real],
-            )
-            score[len(real)], sound = evidence(tried[len(real)]) - evidence(tried[1]), [*sound, len(real)]
-    rival = hopping_rival(max(tried.values(), key=evidence))
-    hops = steps.kind == "fret" and _hops_anywhere(rival, tried, max(counts), steps)
-    if sound == [1] and not hops:  # where one level would be plainly wrong, levels that are barely apart will do
-        for size in (size for size in tried if _close_call(tried[size]) and plainly_steps(tried[size], tried[1])):
-            verdicts[size], sound = np.full(size, "ok", object), [*sound, size]
     true = max(sound, key=score.__getitem__)
-    continuum = hops or (steps.kind == "fret" and (true == 1 or not rival.gaps) and _is_continuum(tried[true], steps))
+    continuum = _is_continuum(tried[true], growth.rival, steps)
     true = 1 if continuum else true
-    best = (
-        true if true in counts else max((k for k in sound if k in counts and k < true), default=_nearest(counts, true))
-    )
+    fewer = [size for size in sound if size in counts and size <= true]
+    best = max(fewer, default=min(counts, key=lambda size: (abs(size - true), -size)))
     found = dict[int, Found]()
     for size in counts:
         runner.report(0.7 + 0.3 * len(found) / len(counts), "Placing the levels in every molecule")
         if size in tried and (size <= true or _worth_showing(tried[size], verdicts[size], score[size] - score[true])):
-            start, verdict, whole = data.carried(tried[size].model, rows), verdicts[size], tried[size]
+            start, verdict, whole = data.carried(tried[size].model, growth.rows), verdicts[size], tried[size]
             if size == best:
                 whole = data.settled(start, held=frozenset() if size in sound else frozenset({"level"}))
-            elif whole.climb.likelihood is not data.likelihood:
+            elif growth.sample is not data:
                 whole = data.extended(start)
             verdict = np.where((verdict == "ok") & continuum & (size > 1), "duplicate", verdict).astype(object)
             found[size] = Found(whole, verdict, size == best)
     level = np.sort(shown_levels(found[true].fitted if true in found else tried[true])[0])
     count = Count(best, continuum, "", [], found, score, level)
-    return replace(count, reason=_reason(count, true, tried, steps), notes=_notes(count, true, tried, steps))
+    reason = _reason(count, true, tried, _doubts(count, true, tried, growth, steps))
+    return replace(count, reason=reason, notes=_notes(count, true, tried, steps))
+
+
+def _judged(growth: Growth) -> tuple[dict[int, Fitted], dict[int, NDArray]]:
+    """The fit of each number of levels, and the verdicts on its levels."""
+    tried, verdicts, most = dict(growth.fits), dict[int, NDArray](), 1
+    for size, fitted in growth.fits.items():
+        verdicts[size] = own = _verdicts(fitted, evidence(fitted) - evidence(growth.fits.get(size - 1, fitted)))
+        real = np.flatnonzero(own == "ok")
+        if len(real) == size:
+            most = size
+        elif len(real) > most and set(own) <= {"ok", "rare", "outlier"} and evidence(fitted) > evidence(tried[most]):
+            most = len(real)  # a few odd molecules, far from the rest, had blurred the levels of the fit without them
+            tried[most], verdicts[most] = growth.sample.fitted(fitted.model.picked(real), 8), own[real]
+    if most == 1:  # where one level would be plainly wrong, levels that are barely apart will do
+        close = [size for size in tried if _nearly_sound(tried[size], 1 - CLOSE_CALL, np.inf)]
+        verdicts |= {size: np.full(size, "ok", object) for size in close if growth.plainly_steps(tried[size])}
+    return tried, verdicts
 
 
 def _verdicts(fitted: Fitted, gain: float) -> NDArray:
@@ -91,40 +88,28 @@ def _verdicts(fitted: Fitted, gain: float) -> NDArray:
     return np.where(brief & weak, "blur", own.verdict).astype(object)
 
 
-def _nearest(counts: Sequence[int], true: int) -> int:
-    return min(counts, key=lambda size: (abs(size - true), -size))
-
-
 def _worth_showing(fitted: Fitted, verdict: NDArray, gain: float) -> bool:
     """Whether a model with too many levels at least has different ones, which a user may choose to believe in."""
     return gain > 0 and "blur" not in verdict and standing(fitted).apart.min() > APART / 2
 
 
-def _close_call(fitted: Fitted) -> bool:
-    own = standing(fitted)
-    return set(own.verdict) == {"ok", "duplicate"} and own.apart.min() > (1 - _CLOSE_CALL) * APART
+def _nearly_sound(fitted: Fitted, share: float, gain: float) -> bool:
+    """Whether its levels would all be states, if they needed to lie only this share of the limit apart."""
+    return set(_verdicts(fitted, gain)) <= {"ok", "duplicate"} and standing(fitted).apart.min() > share * APART
 
 
-def _hops_anywhere(rival: Hopping, tried: dict[int, Fitted], most: int, steps: Steps) -> bool:
-    """Whether jumps within a broad continuum beat every number of levels. Where the search was cut short at `most`,
-    they must lead by more than its last level gained."""
-    best, largest = max(tried.values(), key=evidence), max(tried)
-    last = (evidence(tried[largest]) - evidence(tried[largest - 1])) * (largest >= most)
-    wide = abs(steps.scale) * rival.spread > WIDEST_STATE
-    return wide and not rival.gaps and rival.evidence > evidence(best) + max(last, _STRONG)
+def _is_continuum(fitted: Fitted, rival: Hopping, steps: Steps) -> bool:
+    """Whether the levels spread too widely for one conformation, with no gaps. Molecules may jump anywhere among
+    them, which the rival shows, or keep to their own and drift, which makes the best fit's levels run together."""
+    whole, gap = spreads(fitted)[1], np.diff(np.sort(fitted.model.level)).max(initial=0)
+    jumping = rival.lead > _STRONG and too_wide(rival.spread, steps)
+    if fitted.model.levels == 1 and too_wide(whole, steps):
+        return True
+    merged = too_broad(fitted) and gap < APART * whole and standing(fitted).apart.min() < 2 * APART
+    return bool(not rival.gaps and (jumping or merged))
 
 
-def _is_continuum(fitted: Fitted, steps: Steps) -> bool:
-    """Whether the molecules' levels spread too widely for one conformation, and fill the room between any levels."""
-    model, share = fitted.model, fitted.scores.time_in.sum(0) / fitted.scores.time_in.sum()
-    if model.levels == 1:
-        return bool(abs(steps.scale) * np.sqrt(model.wander**2 + model.between[0])[0] > WIDEST_STATE)
-    between = np.sqrt(share @ np.diag(model.between))
-    merged = np.diff(np.sort(model.level)).max() < APART * np.sqrt(between**2 + share @ model.wander**2)
-    return bool(too_broad(fitted) and merged and standing(fitted).apart.min() < 2 * APART)
-
-
-def _reason(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> str:
+def _reason(count: Count, true: int, tried: dict[int, Fitted], doubts: list[str]) -> str:
     text, levels = f"{plural(count.best, 'state')}.", _told_apart(count.real)
     if count.continuum:
         return (
@@ -133,9 +118,10 @@ def _reason(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> 
         )
     if count.best != true:
         number = f"{true}" if true + 1 in tried else f"{true} or more"
-        return f"{text} The data supports {number}, at {levels}, which was not asked for. Try that too."
+        text += f" The data supports {number}, at {levels}, which was not asked for. Try that too."
+        return f"{text} That count is uncertain: {doubts[0]}" if doubts else text
     text += f" {'They lie' if true > 1 else 'It lies'} at {levels}."
-    if doubts := _doubts(count, true, tried, steps):
+    if doubts:
         return f"{text} The count is uncertain: {doubts[0]}"
     if true + 1 not in tried:
         return f"{text} No larger number was tried, so there may be more."
@@ -154,7 +140,7 @@ def _told_apart(levels: NDArray) -> str:
     return listed(f"{round(value, places) + 0.0:.{places}f}".replace("-", "−") for value in levels)
 
 
-def _doubts(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> list[str]:
+def _doubts(count: Count, true: int, tried: dict[int, Fitted], growth: Growth, steps: Steps) -> list[str]:
     def closest(fitted: Fitted) -> str:
         level = steps.centre + steps.scale * fitted.model.level
         k = standing(fitted).apart.argmin()
@@ -162,20 +148,22 @@ def _doubts(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> 
         return _told_apart(pair)
 
     doubts, settle = [], "A brighter or steadier recording, or a condition that favours one of them, would settle it."
+    if (true > 1 or growth.rival.gaps) and growth.rival.lead > _STRONG:
+        doubts.append(
+            f"molecules take more levels than the {max(tried)} that were tried can describe. Trying more states would "
+            "settle it."
+        )
     if true > 1 and count.evidence[true] - max(count.evidence[size] for size in range(1, true)) < _STRONG:
         doubts.append("fewer states fit nearly as well. More molecules, or longer traces, would settle it.")
-    if standing(tried[true]).apart.min() < (1 + _CLOSE_CALL) * APART:
+    if standing(tried[true]).barely:
         doubts.append(f"the levels at {closest(tried[true])} are barely apart, and may be one. {settle}")
-    if true + 1 in tried and count.evidence[true + 1] > count.evidence[true] + _STRONG:
-        larger = standing(tried[true + 1])
+    for larger in [tried[true + 1], *growth.runners_up[true + 1]] if true + 1 in tried else []:
+        gain, verdict = evidence(larger) - evidence(tried[true]), standing(larger).verdict
         # With one state there is no neighbour to lend shape to, so any gain from a second level is in earnest.
-        if (
-            set(larger.verdict) == {"ok", "duplicate"}
-            and larger.apart.min() > (1 - _CLOSE_CALL if true > 1 else 0.5) * APART
-        ):
-            doubts.append(f"one of them may be two, at {closest(tried[true + 1])}, which overlap. {settle}")
-        if set(larger.verdict) == {"ok", "outlier"} and count.evidence[true + 1] > count.evidence[true] + 4 * _STRONG:
-            level = shown_levels(tried[true + 1])[0][larger.verdict == "outlier"][0]
+        if gain > _STRONG and _nearly_sound(larger, 1 - CLOSE_CALL if true > 1 else 0.5, gain):
+            doubts.append(f"one of them may be two, at {closest(larger)}, which overlap. {settle}")
+        if gain > 4 * _STRONG and set(verdict) == {"ok", "outlier"}:
+            level = shown_levels(larger)[0][verdict == "outlier"][0]
             doubts.append(
                 f"excursions towards {figure(level, 2)} last under a frame, and may be a state. Shorter frames would "
                 "settle it."

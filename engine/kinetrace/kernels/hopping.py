@@ -22,17 +22,17 @@ def hopping(
     tails: float,
     flat: float,
 ) -> float:
-    """`level`, `variance` and `share` describe the grid, in whole vectors. A step's variance is multiplied by its
-    `factor`, and `hop` is its chance of a jump. The noise is that of `kernels.recording`, where stray values add
-    the density `flat`."""
+    """`level` and `variance` describe the grid, in whole vectors, and each trace draws from it by its row of `share`.
+    A step's variance is multiplied by its `factor`, and `hop` is its chance of a jump. The noise is that of
+    `kernels.recording`, where stray values add the density `flat`."""
     normal, student = (1 - tails) / math.sqrt(2 * math.pi), tails * 2 / (math.pi * TAIL_WIDTH)
     alpha, logs = np.zeros(len(level)), 0.0
     for n in range(len(edges) - 1):
-        stay, fresh = 0.0, 1.0
+        stay, fresh, drawn = 0.0, 1.0, share[n]
         for t in range(edges[n], edges[n + 1]):
             weight = splat(0.0)
             for v in range(len(level) // LANES):
-                own = stay * load(alpha, v) + fresh * load(share, v)
+                own = stay * load(alpha, v) + fresh * load(drawn, v)
                 if y[t] == y[t]:
                     precision, r = 1.0 / (factor[t] * load(variance, v)), y[t] - load(level, v)
                     z2 = r * r * precision

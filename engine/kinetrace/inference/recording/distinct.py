@@ -11,15 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.inference.recording.climbing import Fitted
+from kinetrace.inference.steps import Steps
 
 APART = 2.0  # breadths; two equal peaks that are closer than this merge into one
+CLOSE_CALL = 0.15  # of APART, to either side: about how far that measure varies between like data sets
 _LONGEST_AVERAGE = 25  # steps; real noise stops averaging out about there
 _BRIEFEST = 0.5  # steps; a briefer visit never fills a frame, so its level is a guess
 SCARCE = 0.05  # of the molecules; as many odd spots may outlast any selection
 _VISIT = 3.0  # steps at a level; blur and small chances add up to about that in any long trace
 _MINOR = 0.15  # of the time
 # An instrument's unevenness moves one conformation's efficiency by up to about 0.08 (SD) between molecules.
-WIDEST_STATE = 0.1
+_WIDEST_STATE = 0.1
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,26 @@ class Standing:
     def sound(self) -> bool:
         return bool((self.verdict == "ok").all())
 
+    @property
+    def barely(self) -> bool:
+        """Whether two levels are not, or only just, apart."""
+        return bool(self.apart.min() < (1 + CLOSE_CALL) * APART)
+
+
+def spreads(fitted: Fitted) -> tuple[float, float]:
+    """The SD of a typical level between molecules; and that with its wander."""
+    model, time = fitted.model, fitted.scores.time_in.sum(0) + 1e-9
+    between, wander = np.average([np.diag(model.between), model.wander**2], 1, time)
+    return float(np.sqrt(between)), float(np.sqrt(between + wander))
+
+
+def too_wide(spread: float, steps: Steps) -> bool:
+    """Whether efficiencies that spread this much are more than one conformation. Other signals have no such scale."""
+    return steps.kind == "fret" and abs(steps.scale) * spread > _WIDEST_STATE
+
 
 def too_broad(fitted: Fitted) -> bool:
-    """Whether its efficiencies differ between molecules by more than one conformation's can."""
-    steps, time = fitted.climb.likelihood.steps, fitted.scores.time_in.sum(0)
-    between = np.sqrt(np.average(np.diag(fitted.model.between), weights=time + 1e-9))
-    return steps.kind == "fret" and bool(abs(steps.scale) * between > WIDEST_STATE)
+    return too_wide(spreads(fitted)[0], fitted.climb.likelihood.steps)
 
 
 def standing(fitted: Fitted) -> Standing:

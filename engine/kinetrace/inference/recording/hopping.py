@@ -7,44 +7,67 @@ same level, and no gaps lie between the levels that it takes.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kinetrace.inference.recording import molecules
 from kinetrace.inference.recording.climbing import Fitted
+from kinetrace.inference.recording.levels import evidence
 from kinetrace.inference.recording.likelihood import STRAY_RANGE
-from kinetrace.inference.steps import smoothed
+from kinetrace.inference.recording.visits import Visits
 from kinetrace.kernels.hopping import hopping
 
 _POINTS = 64  # on the grid, which puts them well within a noise's SD of each other
-_HISTOGRAM = 15.0  # nats: about what a histogram's shape gains by chance, with some 30 features that noise leaves
+_UNSEEN = 0.3  # visits that are added to each point, for levels which no other molecule took
+_OWN_NUMBERS = 15.0  # nats for its range, noise and rate, at about what `evidence` charges for such numbers
+_REAL_DIPS = 10.0  # nats; the dips of simulated continua gained up to 5
 
 
 class Hopping(NamedTuple):
-    evidence: float  # to be compared with `levels.evidence`
+    lead: float  # in evidence, over the fit
     gaps: bool  # whether the dips in the levels' histogram are real
     spread: float  # of the levels (SD), in standard units
 
 
-def hopping_rival(fitted: Fitted) -> Hopping:
-    """With the noise of this fit, and levels drawn from the traces' histogram with every dip filled in."""
+def hopping_rival(fitted: Fitted, visits: Visits) -> Hopping:
+    """With the noise of this fit, and levels drawn from the histogram of the visits, with or without its dips.
+
+    Each molecule draws from the others' histogram, so a dip gains only if it is in theirs as well as in its own.
+    """
     model, steps = fitted.model, fitted.climb.likelihood.steps
-    values, order = smoothed(steps), np.argsort(model.level)
-    low, high = np.nanquantile(values, [0.001, 0.999])
-    counts, edges = np.histogram(values[np.isfinite(values)], _POINTS, (low, high + 1e-6))
-    filled = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
-    level, light = (edges[1:] + edges[:-1]) / 2, 0.0 if steps.light is None else steps.light
+    level, counts = _histograms(visits, len(steps))
+    others, order = counts.sum(0) - counts + _UNSEEN, np.argsort(model.level)
+    filled = np.minimum(np.maximum.accumulate(others, 1), np.maximum.accumulate(others[:, ::-1], 1)[:, ::-1])
+    light = 0.0 if steps.light is None else steps.light
     factor = np.exp(2 * (np.repeat(model.scale, steps.lengths) - model.power * light))
-    data = steps.data[:, 0].astype(float), factor, steps.edges
-    grid = level, np.interp(level, model.level[order], model.noise[order]) ** 2
-    noise = float(model.tails), float(model.stray / (1 - model.stray) / STRAY_RANGE)
-    seen = (1 + np.count_nonzero(np.diff(fitted.scores.path))) / len(factor)
-    hops = np.minimum(seen * np.array([0.5, 1.0, 2.0, 4.0]), 0.9)  # many are too small for the fit to see
-    value, with_dips = (
-        max(hopping(*data, *grid, (own + 1) / (own + 1).sum(), hop, *noise) for hop in hops) for own in (filled, counts)
-    )
-    scales = (model.scale / model.noise_spread) ** 2
-    scales += np.log1p(molecules.noise_information(fitted.scores) * model.noise_spread**2)
+    data, variance = steps.data[:, 0].astype(float), np.interp(level, model.level[order], model.noise[order]) ** 2
+    hops = (len(visits.row) - len(steps) + 1) / len(data)
+
+    def value(x: NDArray, share: NDArray = filled) -> float:
+        """`x` holds the logarithms of factors on the rate of jumps and on the noise."""
+        grid = level, variance * np.exp(2 * x[1]), share / share.sum(1, keepdims=True)
+        noise = float(model.tails), float(model.stray / (1 - model.stray) / STRAY_RANGE)
+        return hopping(data, factor, steps.edges, *grid, -np.expm1(-hops * np.exp(x[0])), *noise)
+
+    # Small jumps make no plateau, and a fit's wander takes up some of the noise. So both are found anew, by parabolas.
+    x = np.array([0.5, 0.05])
+    best = value(x)
+    for step in np.array([[0, 0.1], [0.4, 0]]):
+        down, up = value(x - step) - best, value(x + step) - best
+        x = x + step * np.clip((up - down) / max(-2 * (up + down), 1e-9), -2, 2)
+        best = value(x)
+    with_dips = value(x, others)
+    rest = steps.seen.sum() * np.log1p(-model.stray) - molecules.noise_costs(model, fitted.scores).sum()
     return Hopping(
-        float(value + steps.seen.sum() * np.log1p(-model.stray) - 0.5 * scales.sum() - _HISTOGRAM),
-        with_dips > value + 2 * _HISTOGRAM,
-        float(np.sqrt(np.cov(level, aweights=counts + 1e-9))),
+        float(max(best, with_dips) + rest - _OWN_NUMBERS - evidence(fitted)),
+        with_dips > best + _REAL_DIPS,
+        float(np.sqrt(np.cov(visits.level.clip(level[0], level[-1]), aweights=visits.length, ddof=0))),
     )
+
+
+def _histograms(visits: Visits, traces: int) -> tuple[NDArray, NDArray]:
+    """The grid, and each trace's visits on it (N, G), smoothed over about a point."""
+    low, high = np.quantile(visits.level, [0.001, 0.999]) + np.array([-0.05, 0.05])
+    bins = [traces, _POINTS], [(0, traces), (low, high)]
+    counts, _, edges = np.histogram2d(visits.row, visits.level.clip(low, high), *bins, weights=visits.weight)
+    bell = np.exp(-0.5 * np.subtract.outer(np.arange(_POINTS), np.arange(_POINTS)) ** 2)
+    return (edges[1:] + edges[:-1]) / 2, counts @ (bell / bell.sum(1, keepdims=True))

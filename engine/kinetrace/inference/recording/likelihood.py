@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from kinetrace.inference.recording.exposure import Exposure, parts_for
 from kinetrace.inference.recording.model import BETWEEN_POINTS, Recording
+from kinetrace.inference.recording.visits import Visits, visits_in
 from kinetrace.inference.steps import Steps, ranges, time_classes
 from kinetrace.kernels.recording import SUMS, Tables, passes
 from kinetrace.kernels.simd import LANES
@@ -120,6 +121,10 @@ class CameraLikelihood:
         member, times = time_classes(self.steps)
         key = self.group * len(times) + member
         return [(own // len(times), times[own % len(times)], np.flatnonzero(key == own)) for own in np.unique(key)]
+
+    @cached_property
+    def visits(self) -> Visits:
+        return visits_in(self.steps)
 
     def _steadied(self, background: float) -> tuple[NDArray, NDArray, NDArray]:
         """The values and ln(brightness) that the model sees, and each trace's log Jacobian of that change.

@@ -4,6 +4,7 @@ Near its best values a molecule's likelihood is close to normal. So the spreads 
 molecules' own numbers can be integrated out (Laplace's method), with no further pass over the data.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +13,11 @@ from numpy.typing import NDArray
 from kinetrace.inference.recording.exposure import Exposure
 from kinetrace.inference.recording.likelihood import CameraLikelihood, Scores
 from kinetrace.inference.recording.model import Recording
+from kinetrace.inference.recording.visits import Visits
 
 _LEAST_SPREAD = 3e-3  # of the noise
 _MOST_SPREAD = 3.0  # in standard units
+_VISIT_STEPS = 8  # over which a typical visit averages the noise
 _PER_FRAME = 1.6  # information about ln(noise); 2 for purely normal noise, less with tails and wander
 
 
@@ -54,31 +57,63 @@ def _growth(seen: NDArray, expected: NDArray) -> NDArray:
     return np.sqrt(np.clip((seen + 1e-9) / (np.maximum(expected, 0) + 2e-9), 0.1, 10))
 
 
-def prior_costs(model: Recording, offset: NDArray | None = None) -> NDArray:
-    """(N,): minus the log prior density of each molecule's own numbers, but for its constant."""
-    offset = model.offset if offset is None else offset
-    return 0.5 * ((offset @ model.precision * offset).sum(1) + (model.scale / model.noise_spread) ** 2)
+def _offset_costs(model: Recording, offset: NDArray) -> NDArray:
+    """(N,): minus the log prior density of these offsets, but for its constant."""
+    return 0.5 * (offset @ model.precision * offset).sum(1)
+
+
+def noise_costs(model: Recording, scores: Scores) -> NDArray:
+    """(N,): the evidence that each molecule pays for a noise of its own."""
+    room = np.log1p(noise_information(scores) * model.noise_spread**2)
+    return 0.5 * ((model.scale / model.noise_spread) ** 2 + room)
 
 
 def evidences(model: Recording, scores: Scores) -> NDArray:
     """(N,): each molecule's log-likelihood with its own numbers integrated out."""
     room = np.linalg.slogdet(np.eye(model.levels) + scores.information @ model.between)[1]
-    room += np.log1p(noise_information(scores) * model.noise_spread**2)
-    return scores.value - prior_costs(model) - 0.5 * room
+    return scores.value - _offset_costs(model, model.offset) - 0.5 * room - noise_costs(model, scores)
 
 
 def renumbered(model: Recording, scores: Scores, likelihood: CameraLikelihood, layout: Exposure) -> Recording | None:
-    """Try each molecule's levels one rung up and one down the ladder, which small steps cannot. None if none gains."""
-    order, offset, best = np.argsort(model.level), model.offset.copy(), scores.value - prior_costs(model)
-    share = scores.time_in / (scores.time_in.sum(1, keepdims=True) + 1e-9)
+    """Try other places for each molecule's levels, which small steps cannot reach. None if no molecule gains."""
+    offset, best = model.offset.copy(), scores.value - _offset_costs(model, model.offset)
+    for trial, worth in (*_rungs(model, scores), _from_visits(model, scores, likelihood.visits)):
+        rows = np.flatnonzero(worth)
+        value = likelihood.values(replace(model, offset=trial), layout, rows) - _offset_costs(model, trial[rows])
+        better = rows[gains := value > best[rows] + 0.05]
+        offset[better], best[better] = trial[better], value[gains]
+    return replace(model, offset=offset) if (offset != model.offset).any() else None
+
+
+def _rungs(model: Recording, scores: Scores) -> Iterator[tuple[NDArray, NDArray]]:
+    """The same levels one rung up the ladder, and one down; and the molecules for which that is plausible."""
+    order, share = np.argsort(model.level), scores.time_in / (scores.time_in.sum(1, keepdims=True) + 1e-9)
     for was, becomes in ((order[:-1], order[1:]), (order[1:], order[:-1])):
         moved, weight = model.offset[:, was] + model.level[was] - model.level[becomes], share[:, was] + 1e-6
         common = np.average(moved, 1, weight)[:, None]
         trial = np.tile(common * model.shift**2 / np.diag(model.between).mean(), model.levels)
         trial[:, becomes] = np.where(weight > 0.02, moved, trial[:, becomes])
-        cost = prior_costs(model, trial)
-        rows = np.flatnonzero((cost < prior_costs(model) + 3) & (weight.sum(1) > 0.5))
-        value = likelihood.values(replace(model, offset=trial), layout, rows) - cost[rows]
-        better = rows[gains := value > best[rows] + 0.05]
-        offset[better], best[better] = trial[better], value[gains]
-    return replace(model, offset=offset) if (offset != model.offset).any() else None
+        yield trial, (_offset_costs(model, trial) < _offset_costs(model, model.offset) + 3) & (weight.sum(1) > 0.5)
+
+
+def _from_visits(model: Recording, scores: Scores, visits: Visits) -> tuple[NDArray, NDArray]:
+    """Offsets at the shift that best lays each molecule's visits on the levels; and the molecules that this moves far.
+
+    One that is shifted by half a gap can otherwise settle with two of its levels in one state.
+    """
+    (N, L), row = model.offset.shape, visits.row
+    variance = model.freedom**2 + model.wander**2 + model.noise**2 / _VISIT_STEPS
+    grid = np.linspace(model.level.min() - 3, model.level.max() + 3, 400)
+    density = np.exp(-0.5 * (grid[:, None] - model.level) ** 2 / variance) / np.sqrt(variance)
+    logs, shifts = np.log(density.sum(1) + 1e-3), np.linspace(-4, 4, 17)
+    fits = [np.bincount(row, visits.weight * np.interp(visits.level - z * model.shift, grid, logs), N) for z in shifts]
+    shift = model.shift * shifts[(np.transpose(fits) - 0.5 * shifts**2).argmax(1)]
+    k = np.abs((visits.level - shift[row])[:, None] - model.level).argmin(1)
+    precision = visits.weight / (model.wander[k] ** 2 + model.noise[k] ** 2 / visits.length)
+    weight, pull = (
+        np.bincount(row * L + k, precision * x, N * L).reshape(N, L) for x in (1, visits.level - model.level[k])
+    )
+    trial = np.linalg.solve(weight[..., None] * np.eye(L) + model.precision, pull[..., None])[..., 0]
+    return trial, (
+        (np.abs(trial - model.offset) > 2 * np.sqrt(variance - model.freedom**2)) & (scores.time_in > 1)
+    ).any(1)
