@@ -14,7 +14,7 @@ from kinetrace.inference.steps import smoothed
 from kinetrace.running import in_threads
 
 _RACE_STEPS = 16_000  # that the starts are compared on
-_LITTLE = 0.02  # nats a step; a level that the traces plainly show gains several times that
+_LITTLE = 0.02  # nats a step; real wander gains about half of that from further levels, and plain steps far more
 _MOST_UNASKED = 6  # levels, as many as are tried by default
 
 
@@ -50,7 +50,7 @@ class Growth:
 
     def plainly_steps(self, fitted: Fitted) -> bool:
         """Whether traces jump between its levels, and do not just wander about one."""
-        return evidence(fitted) - evidence(self.fits[1]) > 2 * _LITTLE * len(self.sample.steps.data)
+        return evidence(fitted) - evidence(self.fits[1]) > _LITTLE * len(self.sample.steps.data)
 
     def _grown(self, smaller: Fitted) -> list[Fitted]:
         """The fits of one more level that were finished, from the best. The starts first race on a few traces."""
