@@ -84,3 +84,39 @@ def test_rows_in_reverse_are_sorted(write):
 def test_times_written_as_text(write, pattern):
     text = table([pattern.format(time) for time in TIME], D, A, above=["time\tdonor\tacceptor"])
     assert load(write(text)).attrs["frame_time"] == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "seconds"),
+    [
+        ("Time (10 ms)", 1, 0.01),
+        ("Time (x100 ms)", 1, 0.1),
+        ("t [×0,5 s]", 1, 0.5),
+        ("time_20ms", 1, 0.02),
+        ("Time/100 µs", 1, 1e-4),
+        ("Time (s) 10 ms bins", 0.01, 0.01),
+        ("time 2 (ms)", 5, 0.005),
+        ("time_2_ms", 5, 0.005),
+        ("Time, 532 nm (s)", 2, 2),
+        ("Time (10 ms)", 10, None),
+        ("Time (100 ms)", 0.1, None),
+        ("Time (1/30 s)", 1, None),
+        ("Time (10^-3 s)", 1, None),
+        ("Time (10⁻³ s)", 1, None),
+        ("Time (1e-2 s)", 1, None),
+        ("Time (ms x 10)", 1, None),
+        ("Time (s/10)", 1, None),
+        ("Time x10 (ms)", 1, None),
+    ],
+)
+def test_a_factor_before_the_unit_is_applied_or_gives_no_frame_time(write, name, step, seconds):
+    traces = load(write(table(step * COUNT, D, A, above=[f"{name}\tdonor\tacceptor"])))
+    assert_allclose(traces.attrs["frame_time"], seconds or np.nan)
+    assert ("Set time_unit or frame_time" in traces.attrs["notes"]) == (seconds is None)
+
+
+def test_a_factor_is_not_lost_from_other_units(write):
+    assert load(write(table(D, above=["Force (0.1 pN)"])))["signal"].attrs["units"] == "0.1 pN"
+    assert "are in 10 nm" in load(write(table(D, A, above=["x (10 nm)\ty (10 nm)"]))).attrs["notes"]
+    with pytest.raises(InputError, match="time_unit must be"):
+        load(write(table(COUNT, D, A)), time_unit="10 ms")

@@ -10,7 +10,7 @@ from typing import Any
 
 from kinetrace.errors import InputError
 from kinetrace.io.readers.registry import FORMATS
-from kinetrace.io.readings import ROLES, Options
+from kinetrace.io.readings import ROLES, SECONDS, Options
 from kinetrace.io.text.headers import meaning
 from kinetrace.traces import KINDS
 
@@ -31,7 +31,7 @@ def checked(given: Mapping[str, Any]) -> dict[str, Any]:
                 raise InputError(f"{key} must be one of {', '.join(choices)}; got {given[key]!r}.")
     if "time_unit" in settings:
         settings["time_unit"] = meaning(f"time ({given['time_unit']})").unit
-        if settings["time_unit"] is None:
+        if settings["time_unit"] not in SECONDS:
             raise InputError(f"time_unit must be s, ms, us, ns, min or h; got {given['time_unit']!r}.")
     if "frame_time" in settings:
         try:

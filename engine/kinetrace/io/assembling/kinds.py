@@ -26,6 +26,8 @@ def settle(outcome: Outcome, reading: Reading, wanted: str | None) -> None:
             reading.notes.append(record(f"Positions were converted from {reading.units} to nm."))
             for trace in outcome.traces:
                 trace.channels = {role: values * scale for role, values in trace.channels.items()}
+        elif outcome.kind == "tpm" and reading.units not in (None, "a.u.", *_TO_NM):
+            reading.notes.append(f"The positions are in {reading.units}, but were taken as nm and not converted.")
         outcome.units = None
         return
     if wanted == "tpm":

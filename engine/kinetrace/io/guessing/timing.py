@@ -82,8 +82,10 @@ def unit_of(step: float, stated: str | None) -> tuple[float | None, str, str | N
     A step below 1 is read as seconds, since cameras do not run faster than 1 ms. From 1 up, seconds, milliseconds and
     frame numbers are all in use.
     """
-    if stated is not None:
+    if stated in SECONDS:
         return SECONDS[stated], f"time column, in {stated}", None
+    if stated is not None:
+        return _multiple(step, stated)
     if step < 0.999:
         text = "The time column has no unit and was read as seconds. If it is not, set time_unit."
         return 1.0, "time column, taken as seconds", record(text)
@@ -91,6 +93,18 @@ def unit_of(step: float, stated: str | None) -> tuple[float | None, str, str | N
     note = (
         f"The time column has no unit and rises in steps of {step:.3g}, which may be {choices}. No frame time was "
         "taken from it, so rates are per frame. Set time_unit or frame_time."
+    )
+    return None, "time column of unknown unit", note
+
+
+def _multiple(step: float, stated: str) -> tuple[float | None, str, str | None]:
+    """`10 ms` above a column may be its unit or the length of a frame. Only for steps of 1 is that the same."""
+    factor, _, unit = stated.partition(" ")
+    if unit in SECONDS and factor.replace(".", "", 1).isdecimal() and float(factor) > 0 and abs(step - 1) < 0.001:
+        return float(factor) * SECONDS[unit], f"time column, in steps of {stated}", None
+    note = (
+        f"The time column is marked {stated!r} and rises in steps of {step:.3g}, which can be read in more than one "
+        "way. No frame time was taken from it, so rates are per frame. Set time_unit or frame_time."
     )
     return None, "time column of unknown unit", note
 

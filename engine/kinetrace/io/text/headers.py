@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -24,6 +24,13 @@ _TIME_UNITS = {
 }
 _UNIT_OF = {spelling: unit for unit, spellings in _TIME_UNITS.items() for spelling in spellings}
 _SIGNAL_UNITS = {"pn": "pN", "nn": "nN", "nm": "nm", "um": "µm", "μm": "µm", "pa": "pA", "mv": "mV", "bp": "bp"}
+_UNITS = "|".join(sorted([*_UNIT_OF, *_SIGNAL_UNITS], key=len, reverse=True))
+_MULTIPLE = re.compile(rf"(\d+(?:[.,]\d+)?) ?-?({_UNITS})(?![^\W_])")
+# Arithmetic that does not end in a plain multiple of the unit, as in (ms x 10), (1/30 s) or (10^-3 s).
+_ARITHMETIC = re.compile(
+    r"\d ?[/^] ?[-−(]?\d|\de[-+]?\d|\b10[-−]\d|\d ?[x×*] "
+    rf"|(?:\b(?:{_UNITS})\W* ?[x×*/]|[(\[ ][x×*]) ?\d++(?![.,]?\d* ?[a-zμ])"
+)
 _LIGHT = r"intensity|intensities|int|counts|photons|fluorescence|brightness|pife"
 _FILLER = r"intensity|intensities|int|counts?|channel|ch|emission|photons?|fluorescence|au|a u|value|number|no|nr|num"
 _VERSION = r"raw|corr|corrected|uncorrected|smooth|smoothed|filtered|norm|normali[sz]ed|app|apparent|subtracted"
@@ -122,12 +129,30 @@ def meaning(name: str) -> Meaning:
             role = "frame"
         if role == "frame" and re.fullmatch(_MOLECULE, label) and "frame" not in rest:
             return Meaning("molecule")
-        return Meaning(role, quantity, label, version, own)
+        return Meaning(
+            role, quantity, label, version, _scaled(name, own, _UNIT_OF if role == "time" else _SIGNAL_UNITS)
+        )
     if inner in ("donor", "acceptor"):
         return Meaning(inner, label=text)
     if unit in ("pN", "nN") and inner:
-        return Meaning("signal", "force", text, version, unit)
-    return Meaning(None, label=text, unit=unit if inner else None)
+        return Meaning("signal", "force", text, version, _scaled(name, unit, _SIGNAL_UNITS))
+    return Meaning(None, label=text, unit=_scaled(name, unit, _SIGNAL_UNITS) if inner else None)
+
+
+def _scaled(name: str, unit: str | None, spellings: Mapping[str, str]) -> str | None:
+    """The unit with any factor that the name gives it: `10 ms`, or as written if that is no plain multiple."""
+    if unit is None:
+        return None
+    text = unicodedata.normalize("NFKC", name).lower()
+    if _ARITHMETIC.search(text):
+        return " ".join(_BRACKETS.findall(name)) if _ARITHMETIC.search(" ".join(_BRACKETS.findall(text))) else name
+    multiple = next((found for found in _MULTIPLE.finditer(text) if found[2] in spellings), None)
+    if multiple is None:
+        return unit
+    if plain := [spellings[word] for word in words(_MULTIPLE.sub(" ", text)).split() if word in spellings]:
+        return unit if unit in plain else plain[0]  # as in `time (s), 10 ms bins`
+    factor = float(re.sub(r"(?<=[1-9]),(?=000)", "", multiple[1]).replace(",", "."))
+    return unit if factor == 1 else f"{factor:g} {unit}"
 
 
 def is_label(name: str) -> bool:
