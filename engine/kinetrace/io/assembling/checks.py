@@ -12,6 +12,10 @@ APART = (
     "The columns that were read as donor and acceptor do not change together, as the dyes of one molecule do. If each "
     "is a molecule of its own, set kind to 'intensity'."
 )
+UNTESTED = (
+    "Too little happens in the columns that were read as donor and acceptor to show that they belong together. If each "
+    "is a molecule of its own, set kind to 'intensity'."
+)
 _MOST_NAMED = 12
 
 
@@ -25,20 +29,19 @@ def check_pairs(outcome: Outcome, reading: Reading, options: Options) -> None:
     """Columns that only their place made a donor and an acceptor should behave as such."""
     if not reading.by_place or "donor" not in reading.roles or options.columns or options.format or options.kind:
         return
-    outcome.pairs = pairing.overall((trace.channels["donor"], trace.channels["acceptor"]) for trace in outcome.traces)
+    votes = pairing.tally((trace.channels["donor"], trace.channels["acceptor"]) for trace in outcome.traces)
+    outcome.pairs = pairing.overall(votes)
     anyway = Choice("Donor and acceptor, all the same", {"kind": "fret"})
+    _ask_about_backgrounds(reading, anyway)
     if outcome.pairs == "unlike":
         raise Question(
-            "two of its columns stand as a donor and an acceptor do, but their scales are too unlike for that.",
+            "two of its columns stand as a donor and an acceptor do, but their scales or their noise are too unlike for that.",
             "Set columns, with the role 'signal' for the one to read, such as the force; or set kind to 'fret'.",
             [*_each_alone(reading), anyway],
         )
-    if outcome.pairs == "apart":
-        others = "signal" if outcome.format == "hammy" and not reading.names else "ignore"
-        signals = {"columns": _with_roles(reading, donor="signal", acceptor="signal", ignore=others)}
-        if len(outcome.traces) == 1:  # a few real molecules in a hundred look so, as when dyes come and go
-            reading.notes.append(decide(APART, "Read each column as one dye", kind="intensity", **signals))
-            return
+    others = "signal" if outcome.format == "hammy" and not reading.names else "ignore"
+    signals = {"columns": _with_roles(reading, donor="signal", acceptor="signal", ignore=others)}
+    if outcome.pairs == "apart" and len(outcome.traces) > 1:  # a few real molecules in a hundred look so
         raise Question(
             "its columns do not change together in twos, as a donor and an acceptor do.",
             "Set kind to 'intensity' or 'force' if each is a molecule, or to 'fret' if they are pairs all the same.",
@@ -48,6 +51,23 @@ def check_pairs(outcome: Outcome, reading: Reading, options: Options) -> None:
                 Choice("x and y of tethered beads", {"columns": _with_roles(reading, donor="x", acceptor="y")}),
                 anyway,
             ],
+        )
+    if not pairing.are_shown(votes) and max(map(len, outcome.traces)) >= column_roles.FEWEST_FRAMES:
+        text = APART if outcome.pairs == "apart" else UNTESTED
+        reading.notes.append(decide(text, "Read each column as one dye", kind="intensity", **signals))
+
+
+def _ask_about_backgrounds(reading: Reading, anyway: Choice) -> None:
+    dyes = [j for j, role in enumerate(reading.roles) if role in ("donor", "acceptor")]
+    if found := pairing.with_backgrounds([reading.blocks[0].columns[j] for j in dyes]):
+        instead = dict(zip(dyes, found, strict=True))
+        roles = [instead.get(j, role) for j, role in enumerate(reading.roles)]
+        first, second = [j + 1 for j in dyes if roles[j] == "ignore"][:2]
+        raise Question(
+            f"columns {first} and {second} are so much steadier or dimmer than the others that they may be "
+            "backgrounds, and not a molecule.",
+            "Set columns, with the role 'ignore' for backgrounds; or set kind to 'fret' if they are a molecule.",
+            [Choice("Leave out the backgrounds", {"columns": roles}), anyway],
         )
 
 

@@ -69,7 +69,7 @@ def _joined(donor: Outcome, acceptor: Outcome, plain: bool) -> bool:
         (one.channels["signal"], other.channels["signal"])
         for one, other in zip(first.traces, second.traces, strict=True)
     ]
-    found = pairing.overall(pairs)
+    found = pairing.overall(pairing.tally(pairs))
     if found != "together" and (not plain or "together" in (donor.pairs, acceptor.pairs)):
         return False
     if found != "together" and not is_single and len(pairs) == 2:  # controls, each with its own two channels

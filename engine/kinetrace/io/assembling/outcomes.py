@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from kinetrace.io.guessing.pairing import Verdict
 from kinetrace.io.readings import Question, Trace
 
 
@@ -26,7 +27,7 @@ class Outcome:
     kind_guessed: bool = False
     by_place: bool = False  # whether only their order said what its columns hold
     swapped: bool = False  # whether the user exchanged donor and acceptor
-    pairs: str | None = None  # how its donors and acceptors behave, if they were paired by place
+    pairs: Verdict | None = None  # how its donors and acceptors behave, if they were paired by place
     units: str | None = None
     doubt: str | None = None
     is_no_recording: bool = False  # whether the doubt comes from its values, and holds without neighbours too

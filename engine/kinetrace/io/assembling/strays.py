@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinetrace.io.assembling.checks import APART
+from kinetrace.io.assembling.checks import APART, UNTESTED
 from kinetrace.io.assembling.outcomes import Outcome, some, were_read
+from kinetrace.io.guessing import pairing
 
 _FEWEST_NEIGHBOURS = 3
 
@@ -73,7 +74,7 @@ def _doubt_the_odd(neighbours: Sequence[Outcome]) -> None:
 
 def _trust_the_many(read: Sequence[Outcome]) -> None:
     """Among molecules whose dyes change together, one whose dyes do not is junk, and no sign of a misreading."""
-    votes = Counter(outcome.pairs for outcome in read)
-    if votes["together"] > votes["apart"]:
-        for outcome in read:
-            outcome.notes = [note for note in outcome.notes if note != APART]
+    votes = Counter(outcome.pairs for outcome in read if outcome.pairs is not None)
+    settled = [APART] * (votes["together"] > votes["apart"]) + [UNTESTED] * pairing.are_shown(votes)
+    for outcome in read:
+        outcome.notes = [note for note in outcome.notes if note not in settled]

@@ -56,7 +56,7 @@ class Session:
 
 
 def _attributes(item: Any) -> dict[str, Any]:
-    """Those that are one number or one text."""
+    """Those that are one number or one text, and short lists of texts with tabs between."""
     found = {}
     for name in item.attrs:
         header = item.attrs.get_id(name)
@@ -64,6 +64,11 @@ def _attributes(item: Any) -> dict[str, Any]:
         if is_plain and header.shape in ((), (1,)):
             value = np.asarray(item.attrs[name]).ravel().tolist()[0]
             found[str(name)] = value.decode(errors="replace") if isinstance(value, bytes) else value
+        elif h5py.check_string_dtype(header.dtype) and len(header.shape or ()) == 1 and header.shape[0] <= 100:
+            texts = np.asarray(item.attrs[name]).tolist()
+            found[str(name)] = "\t".join(
+                own.decode(errors="replace") if isinstance(own, bytes) else own for own in texts
+            )
     return found
 
 

@@ -1,13 +1,15 @@
 """Arrays as tables with one row per frame."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
 from kinetrace.io import limits
-from kinetrace.io.guessing import column_roles, orientation
+from kinetrace.io.containers import channel_names
+from kinetrace.io.guessing import column_roles, orientation, pairing
 from kinetrace.io.readings import CHANNELS
 from kinetrace.io.text.grid import Grid, from_matrix
 from kinetrace.io.text.headers import meaning, says_intensity
@@ -46,17 +48,31 @@ def _orientation(matrix: NDArray, given: str | None) -> tuple[str, list[str]]:
     return found, list(notes)
 
 
-def as_table(names: Sequence[str], values: Sequence[Sequence[NDArray]], molecules_in: str | None) -> Grid:
-    """Variables side by side. Each has one array, with any number of molecules, or an array for each molecule."""
+def as_table(
+    names: Sequence[str], values: Sequence[Sequence[NDArray]], molecules_in: str | None, labels: list[str] | None
+) -> Grid:
+    """Variables side by side. Each has one array, with any number of molecules, or an array for each molecule.
+
+    `labels` are those of the channels along one side of the last.
+    """
     if len({len(arrays) for arrays in values}) > 1:
         raise InputError(f"its variables {' and '.join(names)} differ in their number of molecules.")
+    is_alone = len(values) == 1 or (len(values) == 2 and meaning(names[0]).role in ("time", "frame"))
+    said = meaning(names[-1])
+    is_one_channel = values[-1][0].ndim < 3 and (said.quantity or said.role not in (None, "signal"))
+    labels = labels if is_alone and not is_one_channel else None
     if len(values[0]) > 1:
-        return _below_each_other(names, values)
+        return _below_each_other(names, values, labels)
     arrays = [own[0] for own in values]
+    clock = (names[0], arrays[0].ravel()) if len(arrays) == 2 else None
+    if arrays[-1].ndim == 3 and is_alone:
+        return _stack(np.asarray(arrays[-1], dtype=float), molecules_in, clock, labels)
+    if arrays[-1].ndim == 2 and labels:
+        return _stack(np.asarray(arrays[-1], dtype=float)[None], "rows", clock, labels)
     if len(arrays) == 1 and (not _is_known(names[0]) or _is_own_table(names[0], arrays[0])):
         return as_grid(arrays[0], molecules_in)
-    if arrays[-1].ndim == 3 and len(arrays) <= 2:
-        return _stack(arrays[-1], molecules_in, (names[0], arrays[0].ravel()) if len(arrays) == 2 else None)
+    if any(sum(side > 1 for side in array.shape) > 2 for array in arrays):
+        raise InputError(f"its variables {' and '.join(names)} cannot be read together. Set variable to one of them.")
     return _beside_each_other(names, arrays, molecules_in)
 
 
@@ -102,7 +118,7 @@ def _numbered(name: str, number: int) -> str:
     return f"{word} {number}{bracket}{unit}"
 
 
-def _below_each_other(names: Sequence[str], values: Sequence[Sequence[NDArray]]) -> Grid:
+def _below_each_other(names: Sequence[str], values: Sequence[Sequence[NDArray]], labels: list[str] | None) -> Grid:
     """Each array is one molecule, with time along its longer side."""
     limits.check(len(values[0]), limits.TRACES, "traces")
     columns, headings, lengths = [], [], set()
@@ -118,16 +134,33 @@ def _below_each_other(names: Sequence[str], values: Sequence[Sequence[NDArray]])
     if len(lengths) > 1:
         raise InputError(f"its variables {' and '.join(names)} differ in the lengths of their traces.")
     molecule = np.repeat(np.arange(1.0, len(values[0]) + 1), lengths.pop())
-    return Grid([molecule, *columns], ["\t".join(["molecule", *headings])])
+    guesses: list[str] = []
+    if labels and len(labels) == len(own_columns):
+        headings[-len(labels) :], guesses = channel_names.from_labels(labels) or (labels, [])
+    return Grid([molecule, *columns], ["\t".join(["molecule", *headings])], guesses=guesses)
 
 
-def _stack(array: NDArray, molecules_in: str | None, clock: tuple[str, NDArray] | None = None) -> Grid:
-    """With the channels' axis left aside, "rows" means that molecules come before frames."""
-    axis = next((axis for most in (3, _MOST_CHANNELS) for axis in (2, 1, 0) if array.shape[axis] <= most), None)
-    if axis is None:
+def _channel_axis(array: NDArray, labels: list[str] | None) -> int:
+    """Few molecules make a short side too, but only along the channels' do neighbours change together."""
+    short = [axis for most in (3, _MOST_CHANNELS) for axis in (2, 1, 0) if array.shape[axis] <= most]
+    axes = [axis for axis in (2, 1, 0) if array.shape[axis] == len(labels)] if labels else list(dict.fromkeys(short))
+    if not axes:
         raise InputError(
             f"it has shape {array.shape}, but one side should count the channels, of which there are 1 to 4."
         )
+    for axis in axes if len(axes) == 2 and array.shape[axes[0]] > 1 else ():
+        other = axes[axis == axes[0]]
+        planes = np.moveaxis(array, (axis, other), (0, 1))
+        if any(pairing.overall(pairing.tally(zip(*two, strict=True))) == "together" for two in pairwise(planes)):
+            return axis
+    return axes[0]
+
+
+def _stack(
+    array: NDArray, molecules_in: str | None, clock: tuple[str, NDArray] | None = None, labels: list[str] | None = None
+) -> Grid:
+    """With the channels' axis left aside, "rows" means that molecules come before frames."""
+    axis = _channel_axis(array, labels)
     array = np.moveaxis(array, axis, 2)
     height, width = array.shape[:2]
     if molecules_in is None and clock is not None and height != width:
@@ -138,11 +171,12 @@ def _stack(array: NDArray, molecules_in: str | None, clock: tuple[str, NDArray] 
     limits.check(count, limits.TRACES, "traces")
     present = np.isfinite(array).any(axis=2)
     within = (np.arange(frames) < frames - np.argmax(present[:, ::-1], axis=1)[:, None]).ravel()
-    names = ["signal"] if channels == 1 else ["donor", "acceptor", "acceptor_direct", "channel 4"][:channels]
-    if channels == 4:
-        names[2] = "channel 3"
     columns = [np.repeat(np.arange(1.0, count + 1), frames), *array.reshape(-1, channels).T]
+    labelled = channel_names.from_labels(labels) if labels else None
+    names, guesses = labelled or channel_names.from_values(columns[1:], labels)
     if clock is not None and len(clock[1]) == frames:
         names, columns = [*names, clock[0]], [*columns, np.tile(clock[1], count)]
     above = ["\t".join(["molecule", *names])]
-    return Grid([column[within] for column in columns], above, notes=list(notes), molecules_in=found, by_place=True)
+    grid = Grid([column[within] for column in columns], above, notes=list(notes), guesses=guesses)
+    grid.molecules_in, grid.by_place = found, labelled is None
+    return grid

@@ -77,7 +77,9 @@ def choices(variables: Sequence[Variable]) -> list[Choice]:
     return [Choice(f"{variable.path} ({variable.shape})", {"variable": variable.path}) for variable in largest]
 
 
-def table(picked: Sequence[Variable], variables: Sequence[Variable], options: Options) -> Grid:
+def table(
+    picked: Sequence[Variable], variables: Sequence[Variable], options: Options, labels: list[str] | None
+) -> Grid:
     """The picked variables as one table, with any time beside them. Those that the user lists are donor first."""
     names = [one.name + (f" ({one.units})" if one.units else "") for one in picked]
     roles = [meaning(name).role for name in names]
@@ -94,7 +96,7 @@ def table(picked: Sequence[Variable], variables: Sequence[Variable], options: Op
         if fits and is_near and is_whole and meaning(clock.name).role == "time":
             used, names = [clock, *used], [clock.name + (f" ({clock.units})" if clock.units else ""), *names]
             break
-    grid = matrices.as_table(names, [one.arrays for one in used], options.molecules_in)
+    grid = matrices.as_table(names, [one.arrays for one in used], options.molecules_in, labels)
     paths = {one.path for one in used}
     grid.unused = [one.path for one in variables if one.path not in paths]
     return grid

@@ -140,17 +140,20 @@ def of_hdf5(file: Hdf5) -> list[Variable]:
     return found
 
 
-def of_netcdf3(data: bytes) -> list[Variable]:
+def open_netcdf3(data: bytes) -> Any:
     from scipy.io import netcdf_file
 
-    found = []
     with warnings.catch_warnings(), io.BytesIO(data) as stream:
         warnings.simplefilter("ignore")
         try:
-            stored = netcdf_file(stream, mmap=False).variables
+            return netcdf_file(stream, mmap=False)
         except (ValueError, TypeError, LookupError, OverflowError, SyntaxError):
             raise InputError("the netCDF file is damaged or cut short.") from None
-    for name, own in stored.items():
+
+
+def of_netcdf3(data: bytes) -> list[Variable]:
+    found = []
+    for name, own in open_netcdf3(data).variables.items():
         if own.data.dtype.kind in "biuf" and own.data.size > 2:
             attrs = {key: getattr(own, key, None) for key in _ATTRIBUTES}
             fetch = partial(_decoded, partial(np.array, own.data), attrs)

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from kinetrace.traces import efficiency
 
+FEWEST_FRAMES = 30  # in fewer, chance makes any pattern
+
 
 def finite(column: NDArray) -> NDArray:
     """The column's finite values; none, if it is text."""
@@ -50,6 +52,9 @@ def leading_roles(
     columns: Sequence[NDArray], said: Sequence[str | None], names: Sequence[str] | None, is_force: bool
 ) -> list[str]:
     """Roles for the first columns, as far as they say which molecule or when. `said` is what their names say."""
+    for clock, number in ((0, 1), (1, 0)) if len(columns) > 2 and not any(said[:2]) else ():
+        if _is_by_frame(columns[clock], columns[number], columns[2]):
+            return ["time" if j == clock else "molecule" for j in (0, 1)]
     roles: list[str] = []
     for j, column in enumerate(columns[:-1]):
         # A second clock that left only one column of counts is more likely a drifting donor.
@@ -58,7 +63,7 @@ def leading_roles(
             roles.append(str(role))
         elif (
             not roles and is_molecule(column) and (len(columns) > 2 or np.nanmin(column) <= 1 or np.ptp(finite(column)))
-        ):
+        ) or (roles and _numbers_molecules(column, columns[j - 1], columns[j + 1 :])):
             roles.append("molecule")
         elif "time" not in roles and may_be_clock and is_time(column):
             counts_rows = names is not None and not names[j] and is_whole(column) and "frame" not in roles
@@ -70,6 +75,29 @@ def leading_roles(
         else:
             break
     return roles
+
+
+def _numbers_molecules(column: NDArray, before: NDArray, after: Sequence[NDArray]) -> bool:
+    """Whether a column after the first is a molecule's number, and not a dye beside the last column."""
+    if len(column) < FEWEST_FRAMES or not is_molecule(column) or (len(after) > 1 and all(map(is_noiseless, after))):
+        return False
+    changes = np.diff(column) != 0
+    starts_again = changes.any() and np.all(np.diff(before)[changes] < 0)
+    return bool(len(after) > 1 or starts_again or (is_efficiency(after[0]) and not is_whole(after[0])))
+
+
+def _is_by_frame(clock: NDArray, number: NDArray, values: NDArray) -> bool:
+    """Whether the rows list all molecules for each frame, and not all frames for each molecule."""
+    steps = np.diff(clock)
+    if len(clock) < FEWEST_FRAMES or np.any(steps < 0) or np.mean(steps == 0) < 0.4 or not is_whole(number):
+        return False
+    if not np.all(np.diff(number)[steps == 0] > 0) or not is_time(np.unique(clock)):
+        return False
+    if not is_whole(clock) or np.unique(number).size <= 4:  # too few for frames
+        return True
+    along, across = (finite(np.abs(np.diff(own))) for own in (values, values[np.argsort(number, kind="stable")]))
+    chance = 1 - 4 / np.sqrt(len(clock))  # four standard errors of this ratio
+    return bool(along.size and across.size and across.mean() < min(chance, 0.9) * along.mean())
 
 
 def _counts(column: NDArray) -> bool:
@@ -93,6 +121,17 @@ def is_stepped(column: NDArray) -> bool:
     """Whether it mostly stays at exactly one value, as an idealized path does."""
     values = finite(column)
     return values.size > 3 and bool(np.mean(np.diff(values) == 0) > 0.5)
+
+
+def is_noiseless(column: NDArray) -> bool:
+    """Whether it only ever holds a value for a while, as labels and idealized paths do and measurements do not."""
+    values = finite(column[:20_000])
+    if values.size < FEWEST_FRAMES:
+        return False
+    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=values.size)[values[starts] != 0]  # darkness and sparse photons give runs of 0
+    has_few_levels = np.unique(values).size <= 4 and not is_whole(values)
+    return bool(has_few_levels or not lengths.size or np.mean(lengths > 1) > 0.5)
 
 
 def are_intensities(columns: Sequence[NDArray]) -> bool:

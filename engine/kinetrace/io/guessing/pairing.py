@@ -7,10 +7,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-Verdict = Literal["together", "apart", "unlike", "unknown"]
+from kinetrace.io.guessing import column_roles
+
+Verdict = Literal["together", "apart", "unlike", "leaking", "unknown"]
 
 _MOST_FRAMES, _MOST_PAIRS = 5000, 60
-_FEWEST_FRAMES = 30
 _LIT_FRAMES = 25  # over which noise averages to well below its own size
 _WINDOWS = (4, 16)  # frames on either side of a step
 _CLEAR_STEP, _ANY_STEP = 6.0, 2.5  # in standard deviations of the noise
@@ -19,11 +20,18 @@ _NOISE_RATIO = 12.0
 
 
 def verdict(first: NDArray, second: NDArray) -> Verdict:
-    """They change "together", or each by itself ("apart"), are on "unlike" scales, or do too little to tell."""
+    """They change "together", or each by itself ("apart"), are on "unlike" scales, or do too little to tell.
+
+    Short of changing together, one may look like the other's light "leaking" into a dim channel.
+    """
     seen = np.isfinite(first) & np.isfinite(second) & ((first != 0) | (second != 0))
     pair = np.stack([first[seen][:_MOST_FRAMES], second[seen][:_MOST_FRAMES]]).astype(float)
     changes, count = np.diff(pair), pair.shape[1]
-    if count < _FEWEST_FRAMES or not changes.any(axis=1).all():
+    if count < column_roles.FEWEST_FRAMES:
+        return "unknown"
+    if _is_light(pair[0]) != _is_light(pair[1]):
+        return "unlike"
+    if not changes.any(axis=1).all():
         return "unknown"
     size = np.abs(changes).mean(axis=1)
     level = np.abs(pair.mean(axis=1))
@@ -33,8 +41,7 @@ def verdict(first: NDArray, second: NDArray) -> Verdict:
         return "unlike"
     if _opposed(changes, count):
         return "together"
-    lit = np.convolve(pair.sum(axis=0), np.ones(_LIT_FRAMES) / _LIT_FRAMES, "valid").max()
-    if lit < size.sum() / 2:  # never any light, as with positions around zero
+    if _brightest(pair) < size.sum() / 2:  # never any light, as with positions around zero
         return "apart"
     clear, most_shared = 0, 0.0
     for window in (window for window in _WINDOWS if count >= 5 * window):
@@ -52,7 +59,20 @@ def verdict(first: NDArray, second: NDArray) -> Verdict:
     is_unrelated = abs(np.corrcoef(pair)[0, 1]) < 0.3 and all(map(_has_two_levels, pair))
     if clear >= 3 or is_unrelated:
         return "apart"
-    return "together" if most_shared > 0.4 else "unknown"  # a single step in common, such as bleaching
+    if most_shared > 0.4:  # a single step in common, such as bleaching
+        return "together"
+    return "leaking" if _leaks(pair) else "unknown"
+
+
+def _leaks(pair: NDArray) -> bool:
+    """Whether one follows the other beyond chance, and is dimmer than molecules of one dye are among themselves."""
+    dim, bright = sorted(_brightest(own[None]) for own in pair)
+    return bool(dim < bright / 4 and np.corrcoef(pair)[0, 1] > max(0.2, 2.5 / np.sqrt(pair.shape[1])))
+
+
+def _is_light(column: NDArray) -> bool:
+    """Light has noise, which a clock, a label and an idealized path lack."""
+    return not column_roles.is_noiseless(column) and not column_roles.is_time(column)
 
 
 def _opposed(changes: NDArray, count: float) -> bool:
@@ -91,9 +111,17 @@ def _shared(peaks: NDArray, other: NDArray) -> float:
     return float((moves[peaks].sum() - chance * len(peaks)) / ((1 - chance) * len(peaks) + 1))
 
 
-def overall(pairs: Iterable[tuple[NDArray, NDArray]]) -> Verdict:
+def tally(pairs: Iterable[tuple[NDArray, NDArray]]) -> Counter[Verdict]:
+    return Counter(verdict(*pair) for pair, _ in zip(pairs, range(_MOST_PAIRS), strict=False))
+
+
+def are_shown(votes: Counter[Verdict]) -> bool:
+    """Whether more change together than by chance: of dyes that only bleach, about one in ten meets its neighbour."""
+    return 3 * (votes["together"] + votes["leaking"]) >= votes.total() > 0
+
+
+def overall(votes: Counter[Verdict]) -> Verdict:
     """The verdict on many pairs. Every movie has some junk, so a few that disagree do not count."""
-    votes = Counter(verdict(*pair) for pair, _ in zip(pairs, range(_MOST_PAIRS), strict=False))
     if 2 * votes["unlike"] > votes.total():
         return "unlike"
     if votes["apart"] > 2 * votes["together"] and 2 * votes["apart"] >= votes.total():
@@ -102,7 +130,7 @@ def overall(pairs: Iterable[tuple[NDArray, NDArray]]) -> Verdict:
 
 
 def side_by_side(columns: Sequence[NDArray]) -> Verdict:
-    return overall(zip(columns[::2], columns[1::2], strict=False))
+    return overall(tally(zip(columns[::2], columns[1::2], strict=False)))
 
 
 def other_order(columns: Sequence[NDArray]) -> list[str] | None:
@@ -121,3 +149,32 @@ def other_order(columns: Sequence[NDArray]) -> list[str] | None:
         orders.append((share(columns[:half], columns[half:]), ["donor"] * half + ["acceptor"] * half))
     best, roles = max(orders, default=(0.0, None))
     return roles if best > 0.5 and (count % 2 or share(columns[::2], columns[1::2]) < 0.7 * best) else None
+
+
+def with_backgrounds(columns: Sequence[NDArray]) -> list[str] | None:
+    """Roles for columns of which half look like the backgrounds of the others: after each pair, each dye, or all."""
+    if not columns or len(columns) % 4:
+        return None
+    place = np.arange(len(columns))
+    for is_dye in (place % 4 < 2, place % 2 == 0, place < len(place) / 2):
+        dyes, others = place[is_dye].reshape(-1, 2)[:_MOST_PAIRS], place[~is_dye].reshape(-1, 2)
+        fours = ([columns[j] for j in (*own, *other)] for own, other in zip(dyes, others, strict=False))
+        if all(_are_backgrounds(np.stack(four)) for four in fours):
+            return np.where(is_dye, np.where(np.cumsum(is_dye) % 2, "donor", "acceptor"), "ignore").tolist()
+    return None
+
+
+def _are_backgrounds(four: NDArray) -> bool:
+    """Of a donor, an acceptor and two more. Molecules of one movie share its noise, and most of its brightness."""
+    four = four[:, np.isfinite(four).all(axis=0)][:, :_MOST_FRAMES]
+    if four.shape[1] < column_roles.FEWEST_FRAMES:
+        return False
+    noise = np.abs(np.diff(four)).mean(axis=1)
+    if np.all(noise[2:] < noise[:2] / 3):  # a mean over nine pixels or more
+        return True
+    is_dim = _brightest(four[2:]) < _brightest(four[:2]) / 2
+    return is_dim and verdict(four[0], four[1]) == "together" and verdict(four[2], four[3]) != "together"
+
+
+def _brightest(pair: NDArray) -> float:
+    return float(np.convolve(pair.sum(axis=0), np.ones(_LIT_FRAMES) / _LIT_FRAMES, "valid").max())

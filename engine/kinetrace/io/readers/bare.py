@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kinetrace.io.guessing import column_roles, pairing
+from kinetrace.io.guessing import column_roles, layouts, pairing
 from kinetrace.io.readers.opened_file import Content, Reader
 from kinetrace.io.readings import CHANNELS, Choice, NotTraces, Options, Question, Reading, record
 from kinetrace.io.text import headers
@@ -28,6 +28,9 @@ def table(content: Content, roles: list[str], *guesses: str) -> Reading:
         raise NotTraces("it holds no table of numbers.")
     if content.names and any(content.names[j] for j, role in enumerate(reading.roles) if role in CHANNELS):
         reading.labels = content.names
+        dyes = [j for j, role in enumerate(reading.roles) if role in ("donor", "acceptor")]
+        if len(dyes) == 2 and (order := headers.by_wavelength([content.names[j] for j in dyes])):
+            reading.roles[dyes[order[0]]], reading.roles[dyes[order[1]]] = "donor", "acceptor"
         held = [
             name for name, role in zip(content.names, reading.roles, strict=True) if role in ("donor", "signal", "x")
         ]
@@ -45,6 +48,12 @@ def table(content: Content, roles: list[str], *guesses: str) -> Reading:
     return reading
 
 
+def _with_own_clocks(content: Content) -> list[str] | None:
+    roles, rest = content.leading
+    one_colour = content.options.kind in ("force", "intensity") or content.options.format == "signal"
+    return layouts.with_own_clocks(rest, one_colour) if roles[-1:] == ["time"] else None
+
+
 def _matches_signal(content: Content) -> bool:
     _, rest = content.leading
     if content.options.kind == "tpm" or not rest:
@@ -53,6 +62,8 @@ def _matches_signal(content: Content) -> bool:
         return False
     if len(rest) == 1 or content.options.kind in ("force", "intensity"):
         return True
+    if repeated := _with_own_clocks(content):
+        return "signal" in repeated
     own = [content.meanings[j] for j in content.numbers][-len(rest) :] if content.names else []
     if len({one.label for one in own}) == len(rest) and all(map(headers.is_numbered_molecule, own)):
         return True
@@ -67,7 +78,7 @@ def _matches_signal(content: Content) -> bool:
 def _read_signal(content: Content, options: Options) -> Reading:
     roles, rest = content.leading
     each = record("Each column was read as the signal of its own molecule. If not, set columns.")
-    reading = table(content, roles + ["signal"] * len(rest), *[each] * (len(rest) > 1))
+    reading = table(content, roles + (_with_own_clocks(content) or ["signal"] * len(rest)), *[each] * (len(rest) > 1))
     is_open = options.kind not in ("force", "intensity") and len(rest) == 1 and not column_roles.is_efficiency(rest[0])
     has_empty_third = content.grid.trailing + len(content.grid.columns) == 3 and len(content.numbers) == 2
     if is_open and has_empty_third and "time" in roles and not (content.names or options.columns or options.format):

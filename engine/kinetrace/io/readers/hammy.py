@@ -2,7 +2,7 @@
 
 from numpy.typing import NDArray
 
-from kinetrace.io.guessing import column_roles, pairing
+from kinetrace.io.guessing import column_roles, layouts, pairing
 from kinetrace.io.readers import bare
 from kinetrace.io.readers.opened_file import Content, Reader
 from kinetrace.io.readings import Options, Reading
@@ -22,10 +22,11 @@ def _matches(content: Content) -> bool:
 def _has_extras(content: Content) -> bool:
     """Whether the columns after the first pair are more about the same molecule, or the triples of others."""
     rest = content.leading[1]
-    return any(
-        column_roles.is_ratio(column, rest[0], rest[1]) or column_roles.is_time(column) for column in rest[2:6]
-    ) or (
-        not column_roles.is_efficiency(rest[0]) and any(map(column_roles.is_efficiency, rest[2:6])) and len(rest) <= 6
+    has_counts = not column_roles.is_efficiency(rest[0]) and len(rest) <= 6
+    return (
+        layouts.by_efficiency(rest) is not None
+        or any(map(column_roles.is_time, rest[1:6]))
+        or (has_counts and len(layouts.measured(rest)) < len(rest))
     )
 
 
@@ -40,35 +41,27 @@ def _read(content: Content, options: Options) -> Reading:
     roles, rest = content.leading
     if not {"time", "frame"} & set(roles):
         roles, rest = ["time"], list(content.numbers.values())[1:]
-    if roles == ["time"] and len(rest) > 2 and len(rest) % 3 == 2 and all(map(column_roles.is_time, rest[2::3])):
-        return bare.table(content, ["time", "donor", "acceptor"] * (len(rest) // 3 + 1))
+    if roles[-1] == "time" and (repeated := layouts.with_own_clocks(rest, one_colour=False)):
+        return bare.table(content, roles + repeated)
     if len(rest) > 5 and (other := pairing.other_order(rest) or _with_efficiencies(rest)):
         return bare.table(
             content, roles + other, "By how they change together, the columns were read as several molecules."
         )
-    if (
-        len(rest) > 2
-        and column_roles.is_ratio(rest[2], rest[1], rest[0])
-        and not column_roles.is_ratio(rest[2], *rest[:2])
-    ):
-        text = "The FRET column is the share of the first intensity, so that one was read as the acceptor."
-        return bare.table(content, [*roles, "acceptor", "donor"], text)
-    guesses: list[str] = []
-    if len(rest) > 3 or (len(rest) == 3 and not column_roles.is_ratio(rest[2], rest[0], rest[1])):
-        guesses.append("The two columns after the time were read as donor and acceptor, and the others left out.")
-    elif len(rest) == 2 and not column_roles.are_intensities(rest):
-        guesses.append("The two columns after the time were read as donor and acceptor, though both lie within 0 to 1.")
-    reading = bare.table(content, roles + ["donor", "acceptor"][: len(rest)], *guesses)
-    if (
-        len(rest) == 2
-        and column_roles.is_efficiency(rest[0])
-        and column_roles.is_stepped(rest[1])
-        and not column_roles.is_stepped(rest[0])
-    ):
-        reading = bare.table(
-            content, [*roles, "signal"], "The last column was read as an idealized path, and left out."
-        )
-    return reading
+    own = layouts.of_one_molecule(rest) if len(rest) > 1 else ["donor"]
+    return bare.table(content, roles + own, *_guesses(rest, own))
+
+
+def _guesses(columns: list[NDArray], roles: list[str]) -> list[str]:
+    if "acceptor" not in roles:
+        return ["The last column was read as an idealized path, and left out."]
+    if roles.index("acceptor") < roles.index("donor"):
+        return ["The FRET column is the share of the first intensity, so that one was read as the acceptor."]
+    if len(roles) > 3 or (len(roles) == 3 and not layouts.by_efficiency(columns)):
+        which = "two columns" if roles[:2] == ["donor", "acceptor"] else "first two intensities"
+        return [f"The {which} after the time were read as donor and acceptor, and the others left out."]
+    if len(roles) == 2 and not column_roles.are_intensities(columns):
+        return ["The two columns after the time were read as donor and acceptor, though both lie within 0 to 1."]
+    return []
 
 
 READER = Reader("hammy", "Time, donor, acceptor, as for HaMMy", bare.TABLES, _matches, _read)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
-from kinetrace.io.containers import igor, matlab, matrices, npy, picking
+from kinetrace.io.containers import channel_labels, igor, matlab, matrices, npy, picking
 from kinetrace.io.containers.hdf5 import Hdf5, Worker
 from kinetrace.io.containers.variables import Variable, of_hdf5, of_mat, of_netcdf3
 from kinetrace.io.guessing import column_roles
@@ -39,10 +39,15 @@ class Content:
         self.name, self.data, self.options, self._worker = name, data, options, worker
         self.code_page: str | None = None
         self.picked: list[Variable] = []
+        self._is_table = False
         self.listed: list[Variable] | None = None  # the variables, once something has asked for them
 
-    @cached_property
+    @property
     def container(self) -> str:
+        return "array" if self._is_table else self._stored_as
+
+    @cached_property
+    def _stored_as(self) -> str:
         for signature, container in _SIGNATURES.items():
             if self.data.startswith(signature):
                 return container
@@ -54,7 +59,19 @@ class Content:
 
     def pick(self, picked: list[Variable]) -> None:
         """From here on the file is the table that these variables make."""
-        self.picked, self.container = picked, "array"
+        self.picked, self._is_table = picked, True
+
+    def labels_of(self, variable: Variable) -> list[str] | None:
+        """What the file calls the channels along one of the variable's sides."""
+        if len(variable.shapes[0]) < 2:
+            return None
+        if self._stored_as == "netcdf3":
+            lists = channel_labels.in_netcdf3(self.data, variable)
+        elif self._stored_as == "mat":
+            lists = channel_labels.in_mat(self.mat, variable)
+        else:
+            lists = channel_labels.in_hdf5(self.hdf5, variable)
+        return channel_labels.chosen(lists, variable)
 
     @cached_property
     def text(self) -> str:
@@ -106,7 +123,7 @@ class Content:
         options = self.options
         if self.container == "array":
             if self.picked:
-                found = picking.table(self.picked, self.variables, options)
+                found = picking.table(self.picked, self.variables, options, self.labels_of(self.picked[-1]))
             else:
                 found = matrices.as_grid(npy.from_npy(self.data), options.molecules_in)
             if options.kind == "tpm" and found.above == ["molecule\tdonor\tacceptor"]:
@@ -149,7 +166,9 @@ class Content:
             known = dict(zip(self.numbers, roles, strict=False))
             roles = [known.get(j, "ignore") for j in range(width)]
         block = Block(self.grid.columns, frame_time=self.grid.frame_time, breaks=self.grid.breaks, padded=True)
-        reading = Reading([block], roles, self.names, notes=list(self.grid.notes), guesses=list(guesses))
+        reading = Reading(
+            [block], roles, self.names, notes=list(self.grid.notes), guesses=[*self.grid.guesses, *guesses]
+        )
         reading.unused, reading.molecules_in = list(self.grid.unused), self.grid.molecules_in
         reading.by_place = self.grid.by_place
         final = self.options.columns or roles

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.errors import InputError
+from kinetrace.io.containers import channel_names
 from kinetrace.io.containers.variables import Variable
 from kinetrace.io.guessing import efficiency
 from kinetrace.io.readers.opened_file import Content, Reader
@@ -45,16 +46,25 @@ def _read(content: Content, options: Options) -> Reading:
     count, channels, frames = values.shape
     roles = ["signal"] if channels == 1 else ["donor", "acceptor"] + ["ignore"] * (channels - 2)
     names, notes = [path] if channels == 1 else [f"channel {j}" for j in range(channels)], list[str]()
+    labels = content.labels_of(found[path]) or []
+    if len(labels) == channels and (labelled := channel_names.from_labels(labels)):
+        said = [meaning(name).role for name in labelled[0]]
+        if said.count("donor") == said.count("acceptor") == 1:
+            roles = [role if role in ("donor", "acceptor") else "ignore" for role in said]
+            names, notes = labels, labelled[1]
+    donor, acceptor = (roles.index(role) if channels > 1 else 0 for role in ("donor", "acceptor"))
     if channels > 1 and "FRET" in found and found["FRET"].shapes == [(count, frames)]:
-        notes += efficiency.disagreement(found["FRET"].arrays[0], values[:, 0], values[:, 1], {"variable": "FRET"})
+        notes += efficiency.disagreement(
+            found["FRET"].arrays[0], values[:, donor], values[:, acceptor], {"variable": "FRET"}
+        )
     laser, times = _vector(content, "illumination", frames), _vector(content, "time", frames)
     if times is not None and not np.all(np.diff(times) > 0):
         times = None  # the movie had no time stamps
     own, direct = _by_laser(laser, frames)
     planes = list(values[:, :, own].transpose(1, 0, 2))
     if direct is not None and channels > 1:
-        planes.append(np.where(direct < frames, values[:, 1, np.minimum(direct, frames - 1)], np.nan))
-        roles, names = [*roles, "acceptor_direct"], [*names, "channel 1, second laser"]
+        planes.append(np.where(direct < frames, values[:, acceptor, np.minimum(direct, frames - 1)], np.nan))
+        roles, names = [*roles, "acceptor_direct"], [*names, f"{names[acceptor]}, second laser"]
         notes.append(record("The lasers alternate, so each frame under the first was paired with the next one."))
     elif len(own) < frames:
         notes.append(record(f"{frames - len(own)} frames under another laser were left out."))

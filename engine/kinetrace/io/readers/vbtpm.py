@@ -6,6 +6,7 @@ from kinetrace.io.containers.variables import Variable
 from kinetrace.io.guessing import column_roles
 from kinetrace.io.readers.opened_file import Content, Reader
 from kinetrace.io.readings import Block, Options, Reading, decide
+from kinetrace.io.text.headers import meaning
 
 
 def _pairs(content: Content) -> list[Variable]:
@@ -13,10 +14,14 @@ def _pairs(content: Content) -> list[Variable]:
     return [one for one in plain if len(one.shapes[0]) == 2 and 2 in one.shapes[0]]
 
 
+def _is_labelled(content: Content, pair: Variable) -> bool:
+    return any(meaning(label).role not in ("x", "y") for label in content.labels_of(pair) or [])
+
+
 def _matches(content: Content) -> bool:
     """Its one matrix of two columns must be what the file is about, and not a list of coordinates beside traces."""
     pairs = _pairs(content)
-    if len(pairs) != 1 or content.options.kind in ("force", "intensity"):
+    if len(pairs) != 1 or content.options.kind in ("force", "intensity") or _is_labelled(content, pairs[0]):
         return False
     return pairs[0].size == max(one.size for one in content.variables) and picking.candidate(content.variables) in (
         [],

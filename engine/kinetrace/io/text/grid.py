@@ -49,6 +49,7 @@ class Grid:
     by_place: bool = False  # whether its names were made up from the order of the columns
     unused: list[str] = field(default_factory=list)  # what else the file holds
     notes: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)  # notes that no longer hold once the user gives the roles
 
 
 def from_matrix(matrix: NDArray) -> Grid:

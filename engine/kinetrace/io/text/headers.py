@@ -165,6 +165,22 @@ def says_intensity(name: str) -> bool:
     return meaning(name).role is None and bool(re.search(rf"\b({_LIGHT})\b", words(name)))
 
 
+def says_channel(name: str) -> bool:
+    """Whether the values under this name say which detector, as a laser's do not."""
+    kinds = r"channels?|ch|chan|colou?rs?|dyes?|detectors?|emission|wavelengths?"
+    return bool(re.fullmatch(rf"(({kinds}) ?)+(names?|labels?|order|id|nm)?", words(name)))
+
+
+def by_wavelength(labels: Sequence[str]) -> list[int] | None:
+    """The places of labels such as `640 nm` or `Alexa555`, from the bluest, which is the donor's."""
+    found = [[int(n) for n in re.findall(r"\d+", label) if 350 <= int(n[:9]) <= 900] for label in labels]
+    if any(len(own) != 1 for own in found) or any(re.search(rf"\b({_MOLECULE})\b", words(own)) for own in labels):
+        return None
+    order = sorted(range(len(found)), key=found.__getitem__)
+    # Dyes that are closer than this cannot be told apart, so such numbers count something else.
+    return order if np.all(np.diff([found[j][0] for j in order]) >= 30) else None
+
+
 def is_numbered_molecule(one: Meaning) -> bool:
     """Whether an otherwise unknown name is such as `trace 12`."""
     return one.role is None and bool(re.fullmatch(rf"({_MOLECULE}) \d+", one.label))
