@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from kinetrace.errors import InputError
-from kinetrace.io.assembling import checks, companions, kinds, previews
+from kinetrace.io.assembling import checks, companions, kinds, lasers, previews
 from kinetrace.io.assembling.outcomes import Outcome
-from kinetrace.io.assembling.splitting import split
+from kinetrace.io.assembling.splitting import set_frame_time, split
 from kinetrace.io.containers.hdf5 import Worker
 from kinetrace.io.finding.sources import Entry, stem
 from kinetrace.io.readers import registry
@@ -86,7 +86,10 @@ def _read(outcome: Outcome, content: Content, options: Options, insisted: bool) 
     if is_table:
         checks.check_recording(outcome, reading, options)
     if not outcome.is_no_recording:
+        lasers.separate(outcome, reading, options)
         checks.check_pairs(outcome, reading, options)
+    if options.frame_time is not None:
+        set_frame_time(outcome.traces, reading, options.frame_time)
     checks.mark_dark_frames(outcome, reading)
     checks.name_unused(outcome, reading, options)
     if content.code_page and not all(f"{trace.name}{trace.condition}".isascii() for trace in outcome.traces):

@@ -215,7 +215,8 @@ def _traces(
             reading.notes += [clock.note] if clock.note else []
             if clock_role == "time":
                 _time_from_column(trace, clock, reading, options, block)
-        _settle_time(trace, block, reading, options)
+        if block.frame_time is not None and not (options.time_unit and trace.frame_time):
+            trace.frame_time, trace.frame_time_from, trace.jitter = block.frame_time, "stated in the file", 0.0
         trace.channels = {role: _spread(column[part], frame, np.nan) for role, column in channels.items()}
         trace.used = None if used is None else _spread(used[part], frame, False)
         if block.crop is not None:
@@ -267,17 +268,15 @@ def _time_from_column(trace: Trace, clock: timing.Clock, reading: Reading, optio
         trace.frame_time, trace.jitter = float(f"{clock.step * seconds:.9g}"), clock.jitter * seconds
 
 
-def _settle_time(trace: Trace, block: Block, reading: Reading, options: Options) -> None:
-    """The user's frame time comes first, then one that the file states, then the time column's."""
-    if block.frame_time is not None and not (options.time_unit and trace.frame_time):
-        trace.frame_time, trace.frame_time_from, trace.jitter = block.frame_time, "stated in the file", 0.0
-    if options.frame_time is not None:
-        if trace.frame_time is not None and abs(trace.frame_time / options.frame_time - 1) > 0.01:
+def set_frame_time(traces: Sequence[Trace], reading: Reading, seconds: float) -> None:
+    """The user's frame time replaces one that the file states, as that replaces the time column's."""
+    for trace in traces:
+        if trace.frame_time is not None and abs(trace.frame_time / seconds - 1) > 0.01:
             reading.notes.append(
-                f"The frame time was set to {options.frame_time:g} s, but the file gives {trace.frame_time:.3g} s "
+                f"The frame time was set to {seconds:g} s, but the file gives {trace.frame_time:.3g} s "
                 f"({trace.frame_time_from})."
             )
-        trace.frame_time, trace.frame_time_from, trace.jitter = options.frame_time, "given", 0.0
+        trace.frame_time, trace.frame_time_from, trace.jitter = seconds, "given", 0.0
 
 
 def distinct(names: Sequence[str]) -> list[str]:
