@@ -5,12 +5,10 @@ from numpy.typing import NDArray
 
 _MOST_FRAMES = 5000
 _LONGEST = 40  # rows in a cycle: twenty under each laser
-_FEWEST_CYCLES = 10
-# Light may last for only a part of a trace, so it is tested in stretches of these many cycles.
-_STRETCHES = (25, 100)
-# In standard errors. Chance gives this once in a billion stretches, and in the longer one it takes a step as large as
-# the noise, which the slight flicker of some cameras does not reach.
-_CLEAR = 10.0
+_FEWEST_CYCLES = 15  # through which noise zigzags in one trace of a million
+# Light may last for only a part of a trace, so it is tested in stretches: of so many cycles, this share must agree.
+# Chance gives either once in ten billion, and the slight flicker of some cameras, which is below the noise, neither.
+_STRETCHES = ((25, 1.0), (100, 0.8))
 
 
 def period(column: NDArray) -> int | None:
@@ -21,23 +19,32 @@ def period(column: NDArray) -> int | None:
         return None
     likeness = np.correlate(changes, changes[:-longest], "valid")[2:]
     for rows in dict.fromkeys([2, 2 + int(np.argmax(likeness >= 0.7 * likeness.max()))]):  # multiples are as like
-        cycles = changes[: len(changes) // rows * rows].reshape(-1, rows)
-        for length in {min(own, len(cycles)) for own in _STRETCHES}:
-            stretches = cycles[: len(cycles) // length * length].reshape(-1, length, rows)
-            mean, error = stretches.mean(axis=1), stretches.std(axis=1, ddof=1) / np.sqrt(length)
-            if np.any((mean > _CLEAR * error).any(axis=1) & (mean < -_CLEAR * error).any(axis=1)):
-                return _whole_cycle(changes, rows)
+        cycles = _folded(changes, rows)
+        if _agree(cycles > 0, cycles < 0):
+            return 2 * rows if _alternate(cycles) else rows
     return None
 
 
-def _whole_cycle(changes: NDArray, rows: int) -> int:
-    """Twice the rows if every other cycle differs, as when four lasers take turns."""
-    if len(changes) < 4 * rows * _FEWEST_CYCLES:
-        return rows
-    two = changes[: len(changes) // (2 * rows) * 2 * rows].reshape(-1, 2, rows)
-    difference = two[:, 0] - two[:, 1]
-    is_unlike = np.abs(difference.mean(axis=0)) > _CLEAR * difference.std(axis=0) / np.sqrt(len(two))
-    return 2 * rows if is_unlike.any() else rows
+def _folded(changes: NDArray, rows: int) -> NDArray:
+    return changes[: len(changes) // rows * rows].reshape(-1, rows)
+
+
+def _alternate(cycles: NDArray) -> bool:
+    """Whether every other cycle differs, as when four lasers take turns."""
+    difference = cycles[1::2] - cycles[:-1:2]
+    return len(difference) >= _FEWEST_CYCLES and _agree(difference > 0, difference < 0)
+
+
+def _agree(rises: NDArray, falls: NDArray) -> bool:
+    """Whether both, as cycles × rows, hold at some row throughout one stretch."""
+    sums = np.zeros((2, len(rises) + 1, rises.shape[1]))
+    sums[:, 1:] = np.cumsum([rises, falls], axis=1)
+    for length, share in _STRETCHES:
+        own = min(length, len(rises))
+        needed = min(own, own / 2 + (share - 0.5) * np.sqrt(own * length))  # as many standard errors, in fewer cycles
+        if (sums[:, own:] - sums[:, :-own] >= needed).any(axis=2).all(axis=0).any():
+            return True
+    return False
 
 
 def brighter_row(column: NDArray) -> int:
