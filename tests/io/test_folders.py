@@ -152,3 +152,36 @@ def test_a_question_and_a_proposal_are_for_their_own_file(write, tmp_path):
     assert report(traces)[0]["question"]["choices"][0]["settings"] == {"molecules_in": "rows"}
     overrides = note_with(traces, "disagrees").proposal["settings"]["overrides"]
     assert overrides == {"a.dat": {"frame_time": 1}, "b.dat": {"columns": ["ignore", "ignore", "signal"]}}
+
+
+COMPANIONS = {
+    "fret": lambda d, a: a / (d + a),
+    "corrected": lambda d, a: ((a - 0.1 * d) / (1.3 * d + a))[:150],
+    "ideal": lambda d, a: np.where(a > d, 0.75, 0.25),
+    "states": lambda d, a: 1 * (a > d),
+}
+
+
+@pytest.mark.parametrize("name", COMPANIONS)
+def test_what_was_computed_from_a_molecule_is_not_another(write, tmp_path, name):
+    donors, acceptors = intensities(3)
+    for i, pair in enumerate(zip(donors, acceptors, strict=True)):
+        values = COMPANIONS[name](*pair)
+        write(table(CLOCK, *pair), f"mol{i}.dat")
+        write(table(CLOCK[: len(values)], values), f"mol{i}_{name}.dat")
+    write(table(CLOCK, efficiencies(1, seed=9)[0], above=["time\tFRET"]), "other_fret.dat")
+    traces = load(tmp_path)
+    assert list(traces["name"].values) == ["mol0", "mol1", "mol2", "other_fret"]
+    assert any(words in traces.attrs["notes"] for words in ("were not used", "skipped"))
+    assert ("disagrees" in traces.attrs["notes"]) == (name == "corrected")
+
+
+def test_an_idealized_path_alone_is_read_with_a_note(write):
+    assert note_with(load(write(table(CLOCK, 0.5 + (efficiencies(1)[0] > 0.5) / 4))), "no noise").weight == "decide"
+
+
+def test_a_version_of_a_file_beside_it_is_noted(write, tmp_path):
+    one, other = efficiencies(2)
+    for name, values in (("m1", one), ("m1_smooth", np.convolve(one, np.ones(5) / 5, "same")), ("m1_b", other)):
+        write(table(CLOCK, values), f"{name}.dat")
+    assert note_with(load(tmp_path), "count twice").startswith("m1_smooth.dat: ")

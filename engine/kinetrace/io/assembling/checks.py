@@ -35,7 +35,7 @@ def check_pairs(outcome: Outcome, reading: Reading, options: Options) -> None:
     _ask_about_backgrounds(reading, anyway)
     if outcome.pairs == "unlike":
         raise Question(
-            "two of its columns stand as a donor and an acceptor do, but their scales or their noise are too unlike for that.",
+            "two of its columns stand as a donor and an acceptor do, but they are too unlike in scale or noise.",
             "Set columns, with the role 'signal' for the one to read, such as the force; or set kind to 'fret'.",
             [*_each_alone(reading), anyway],
         )
@@ -94,7 +94,8 @@ def check_recording(outcome: Outcome, reading: Reading, options: Options) -> Non
     why = recordings.why_not([own for trace in outcome.traces for own in trace.channels.values()], axis)
     if why and not (options.columns or options.format):
         outcome.doubt, outcome.is_no_recording = why, True
-        if axis is not None or (reading.names and clock is None and len(reading.roles) > 1):
+        has_axis = axis is not None or (reading.names and clock is None and len(reading.roles) > 1)
+        if has_axis and why != recordings.IDEALIZED:
             anyway = Choice("It is a trace, all the same", {"columns": reading.roles})
             outcome.if_alone = Question(why, "If it is a trace all the same, set columns.", [anyway], stray=True)
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kinetrace.io.assembling import companions, kinds, messages, strays
+from kinetrace.io.assembling import companions, copies, kinds, messages, strays
 from kinetrace.io.assembling.outcomes import Outcome, some, were_read
 from kinetrace.io.assembling.splitting import distinct
 from kinetrace.io.finding.sources import Root, stem
@@ -30,6 +30,8 @@ def combine(
 ) -> xr.Dataset:
     """The traces of all files that were read. `notes` are caveats about the load as a whole."""
     companions.join(outcomes)
+    for condition in dict.fromkeys(root.condition for root in roots):
+        copies.set_aside([outcome for outcome in were_read(outcomes) if roots[outcome.root].condition == condition])
     notes += strays.set_aside(outcomes)
     if not were_read(outcomes):
         raise messages.why_nothing(outcomes)

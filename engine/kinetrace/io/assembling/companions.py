@@ -4,12 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
+from kinetrace.io.assembling import copies
 from kinetrace.io.assembling.outcomes import Outcome, were_read
 from kinetrace.io.finding.sources import stem
-from kinetrace.io.guessing import column_roles, pairing
-from kinetrace.io.readings import Choice, Question, Trace, record
+from kinetrace.io.guessing import pairing
+from kinetrace.io.readings import Choice, Question, record
 
 _WORDS = {
     "donor": ("donors?|don|cy3b?|idd", "d|id|green|ch_?1"),  # words that say so, and words that may
@@ -122,19 +121,5 @@ def _join_mash(read: Sequence[Outcome]) -> None:
 
 
 def _set_aside_efficiency(outcome: Outcome, main: Outcome) -> None:
-    """The same molecules again, which would count twice."""
-    if outcome.status != "read" or list(map(len, outcome.traces)) != list(map(len, main.traces)):
-        return
-    if outcome.kind == "fret" and not all(map(_agrees, outcome.traces, main.traces)):
-        main.notes.append(
-            "The FRET in the file beside it disagrees with these intensities, so it may hold corrections. The "
-            "intensities were used. To use the stored FRET, load those files alone."
-        )
-    outcome.insisted = False
-    outcome.set_aside("skipped", f"it holds the same molecules as {main.name}, whose intensities were read.")
-    main.notes.append(record("Files with only the FRET of the same molecules were not used."))
-
-
-def _agrees(stored: Trace, main: Trace) -> bool:
-    signal = stored.channels.get("signal", np.full(len(stored), np.nan))
-    return column_roles.is_ratio(signal, main.channels["donor"], main.channels["acceptor"])
+    if outcome.status == "read" and list(map(len, outcome.traces)) == list(map(len, main.traces)):
+        copies.set_aside_efficiency(outcome, main, main.traces)

@@ -1,4 +1,4 @@
-"""What a table may be instead of a recording: an axis with counts, or a list of one number."""
+"""What a table may be instead of a recording: an axis with counts, a list of one number, or an idealized path."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.io.guessing import column_roles
+
+IDEALIZED = "it holds no noise, as an idealized path or a list of states does."
 
 
 def why_not(columns: Sequence[NDArray], axis: NDArray | None) -> str | None:
@@ -15,11 +17,11 @@ def why_not(columns: Sequence[NDArray], axis: NDArray | None) -> str | None:
         return None
     if axis is not None and all(_is_histogram(column_roles.finite(own), column_roles.finite(axis)) for own in columns):
         return "it looks like a histogram of efficiencies."
-    if len(columns) > 1:
-        return None
-    if np.ptp(values) == 0:
+    if len(columns) == 1 and np.ptp(values) == 0:
         return "all its values are the same."
-    if np.all(np.diff(values) > 0) and column_roles.is_time(values):
+    if all(map(column_roles.is_noiseless, columns)):
+        return IDEALIZED
+    if len(columns) == 1 and np.all(np.diff(values) > 0) and column_roles.is_time(values):
         return "its values rise steadily, as times or the bins of a histogram do."
     return None
 
