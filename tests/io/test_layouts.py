@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kinetrace.io import Unsettled, load
-from tests.io.molecules import intensities, note_with
+from tests.io.molecules import efficiencies, intensities, note_with
 from tests.io.samples import table
 
 CLOCK = np.arange(200) / 20
@@ -87,3 +87,21 @@ def test_a_long_table_with_numbered_channels(write, labels):
 
 def test_the_bluer_of_two_unknown_dyes_is_the_donor(write):
     assert_allclose(load(write(table(CLOCK, A, D, above=["time\tAlexa647\tAlexa555"])))["donor"], D)
+
+
+@pytest.mark.parametrize("filler", [-1, 999])
+def test_padding_with_a_number_is_kept_out_of_fits(write, filler):
+    inside = np.arange(200) < np.array([[200], [180], [150], [120]])
+    traces = load(write(table(*np.where(inside, SHARES, filler))))
+    assert np.array_equal(traces["used"], inside.ravel())
+    assert note_with(traces, f"run of {filler}").weight == "decide"
+
+
+def test_coordinates_at_the_start_of_rows_are_kept_out_of_fits(write):
+    traces = load(write(table(*(250 + 50 * NOISE[:2, :6]), *efficiencies(6).T)))
+    assert_allclose(traces["signal"][traces["used"].values], efficiencies(6).ravel())
+    assert note_with(traces, "first 2 values").weight == "decide"
+
+
+def test_a_clamped_force_is_not_the_signal(write):
+    assert_allclose(load(write(table([10] * 200, D, above=["force (pN)\textension (nm)"])))["signal"], D)

@@ -4,7 +4,7 @@ import numpy as np
 
 from kinetrace.errors import InputError
 from kinetrace.io.assembling.outcomes import Outcome
-from kinetrace.io.guessing import column_roles, efficiency, pairing, recordings
+from kinetrace.io.guessing import column_roles, efficiency, fillers, pairing, recordings
 from kinetrace.io.readings import CHANNELS, Choice, Options, Question, Reading, decide, record
 from kinetrace.io.text.headers import meaning
 
@@ -112,6 +112,24 @@ def mark_dark_frames(outcome: Outcome, reading: Reading) -> None:
         reading.notes.append(
             record("An efficiency of exactly 0 was taken to mark a dark frame, which fits do not use.")
         )
+
+
+def mark_fillers(outcome: Outcome, reading: Reading) -> None:
+    """They stay in the traces, but out of fits."""
+    has_rows = reading.molecules_in == "rows" and reading.by_place and "molecule" not in reading.roles
+    first = fillers.leading([next(iter(trace.channels.values())) for trace in outcome.traces]) if has_rows else 0
+    if first:
+        reading.notes.append(
+            f"The first {first} values of each row are far from the others, as coordinates would be. Fits do not use "
+            "them."
+        )
+    for trace in outcome.traces:
+        channels = list(trace.channels.values())
+        if last := fillers.padding(channels):
+            reading.notes.append(f"Traces end in a run of {channels[0][-1]:g}, taken for padding. Fits do not use it.")
+        if first or last:
+            inside = (np.arange(len(trace)) >= first) & (np.arange(len(trace)) < len(trace) - last)
+            trace.used = inside if trace.used is None else trace.used & inside
 
 
 def name_unused(outcome: Outcome, reading: Reading, options: Options) -> None:

@@ -91,6 +91,8 @@ def _read(outcome: Outcome, content: Content, options: Options, insisted: bool) 
     if options.frame_time is not None:
         set_frame_time(outcome.traces, reading, options.frame_time)
     checks.mark_dark_frames(outcome, reading)
+    if is_table:
+        checks.mark_fillers(outcome, reading)
     checks.name_unused(outcome, reading, options)
     if content.code_page and not all(f"{trace.name}{trace.condition}".isascii() for trace in outcome.traces):
         reading.notes.append(f"The text is not UTF-8, and its labels were read as code page {content.code_page}.")

@@ -32,7 +32,7 @@ def _folded(changes: NDArray, rows: int) -> NDArray:
 def _alternate(cycles: NDArray) -> bool:
     """Whether every other cycle differs, as when four lasers take turns."""
     difference = cycles[1::2] - cycles[:-1:2]
-    return len(difference) >= _FEWEST_CYCLES and _agree(difference > 0, difference < 0)
+    return len(difference) >= _FEWEST_CYCLES and any(_agree(own, own) for own in (difference > 0, difference < 0))
 
 
 def _agree(rises: NDArray, falls: NDArray) -> bool:

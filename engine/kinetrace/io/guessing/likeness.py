@@ -37,4 +37,4 @@ def correlation(first: NDArray, second: NDArray) -> float:
     pair = pair[:, np.isfinite(pair).all(axis=0)]
     if pair.shape[1] < 3 or not np.ptp(pair, axis=1).all():
         return 0.0
-    return float(np.corrcoef([np.searchsorted(np.sort(own), own) for own in pair])[0, 1])
+    return float(np.corrcoef(np.stack([np.searchsorted(np.sort(own), own) for own in pair])).item(1))

@@ -185,10 +185,19 @@ def _as_held(content: Content, j: int) -> Meaning:
         return meaning if column_roles.is_stepped(column) else Meaning(None)
     if meaning.quantity == "height" and not np.diff(column_roles.finite(column)).any():
         return Meaning("ignore")
+    if meaning.role == "signal" and _is_set_value(content, j):
+        return Meaning("ignore")
     is_needed = meaning.role in ("donor", "acceptor", "x", "y", "signal") and content.options.kind != "intensity"
     if j not in content.numbers and not is_needed:
         return Meaning("ignore")
     return meaning
+
+
+def _is_set_value(content: Content, j: int) -> bool:
+    """Whether it has no noise while another quantity has, as the force of a clamp beside the extension."""
+    own, meanings = content.meanings[j].quantity, content.meanings
+    others = (c for k, c in content.numbers.items() if meanings[k].role == "signal" and meanings[k].quantity != own)
+    return column_roles.is_noiseless(content.grid.columns[j]) and not all(map(column_roles.is_noiseless, others))
 
 
 def _in_runs(column: NDArray) -> bool:
