@@ -105,3 +105,28 @@ def test_coordinates_at_the_start_of_rows_are_kept_out_of_fits(write):
 
 def test_a_clamped_force_is_not_the_signal(write):
     assert_allclose(load(write(table([10] * 200, D, above=["force (pN)\textension (nm)"])))["signal"], D)
+
+
+MORE_ABOUT_ONE = {
+    "second laser": [CLOCK, D, A, 900 + 40 * NOISE[0], 40 * NOISE[1]],
+    "corrected dyes": [CLOCK, D, A, D - 100, 1.2 * A - 0.1 * D],
+    "corrected efficiency": [CLOCK, E, 0.9 * E - 0.05, E - 0.1],
+}
+
+
+@pytest.mark.parametrize("name", MORE_ABOUT_ONE)
+def test_more_columns_of_one_molecule_are_not_silently_another(write, name):
+    path = write(table(*MORE_ABOUT_ONE[name]))
+    settings = note_with(load(path), "If it is no molecule").proposal["settings"]
+    assert_allclose(load(path, **settings)["signal"], E, atol=1e-5)
+
+
+@pytest.mark.parametrize("columns", [[D, A, D + A, E], [CLOCK, E, 0.25 + (E > 0.5) / 2, 1 + (E > 0.5)]])
+def test_what_was_computed_from_a_molecule_is_left_out(write, columns):
+    assert_allclose(load(write(table(*columns)))["signal"], E, atol=1e-5)
+
+
+def test_a_molecule_whose_time_starts_again_needs_a_decision(write):
+    columns = [1] * 400, [*CLOCK, *CLOCK], DONORS[:2].ravel(), ACCEPTORS[:2].ravel()
+    traces = load(write(table(*columns, above=["molecule\ttime\tdonor\tacceptor"])))
+    assert note_with(traces, "within one molecule").weight == "decide"

@@ -4,7 +4,7 @@ import numpy as np
 
 from kinetrace.errors import InputError
 from kinetrace.io.assembling.outcomes import Outcome
-from kinetrace.io.guessing import column_roles, efficiency, fillers, pairing, recordings
+from kinetrace.io.guessing import column_roles, efficiency, fillers, likeness, pairing, recordings
 from kinetrace.io.readings import CHANNELS, Choice, Options, Question, Reading, decide, record
 from kinetrace.io.text.headers import meaning
 
@@ -55,6 +55,39 @@ def check_pairs(outcome: Outcome, reading: Reading, options: Options) -> None:
     if not pairing.are_shown(votes) and max(map(len, outcome.traces)) >= column_roles.FEWEST_FRAMES:
         text = APART if outcome.pairs == "apart" else UNTESTED
         reading.notes.append(decide(text, "Read each column as one dye", kind="intensity", **signals))
+    elif len(pairs := _side_by_side(reading)) > 1:
+        columns = reading.blocks[0].columns
+        odd = pairing.odd_pairs([pairing.verdict(columns[i], columns[j]) for i, j in pairs[:_MOST_NAMED]])
+        if len(pairs) > _MOST_NAMED and odd:
+            odd = list(range(odd[0], len(pairs), 2))
+        _offer_to_leave_out(reading, [pairs[i] for i in odd], "shows no sign of being a donor and an acceptor")
+
+
+def check_repeats(reading: Reading, options: Options) -> None:
+    """Of a few unnamed columns, some may be the others again after a correction."""
+    groups = _side_by_side(reading)
+    if reading.by_place and options.columns is None and 1 < len(groups) <= pairing.FEW_MOLECULES:
+        own = [reading.blocks[0].columns[group[0]] for group in groups]
+        again = [groups[i] for i in range(1, len(own)) if likeness.originals([own[i]], own[:i]) != [None]]
+        _offer_to_leave_out(reading, again, "has the same noise as an earlier one, and may count that twice")
+
+
+def _side_by_side(reading: Reading) -> list[tuple[int, ...]]:
+    """The columns of each molecule."""
+    donors, acceptors, signals = (
+        [j for j, own in enumerate(reading.roles) if own == role] for role in ("donor", "acceptor", "signal")
+    )
+    return list(zip(donors, acceptors, strict=True)) if donors else [(j,) for j in signals]
+
+
+def _offer_to_leave_out(reading: Reading, groups: list[tuple[int, ...]], why: str) -> None:
+    if groups:
+        out = {j for group in groups for j in group}
+        roles = ["ignore" if j in out else role for j, role in enumerate(reading.roles)]
+        place = " and ".join(f"column {j + 1}" for j in groups[0])
+        more = f" So it is with {len(groups) - 1} more." if len(groups) > 1 else ""
+        text = f"The molecule read from {place} {why}.{more} If it is no molecule, set columns, with 'ignore' for it."
+        reading.notes.append(decide(text, "Leave those columns out", columns=roles))
 
 
 def _ask_about_backgrounds(reading: Reading, anyway: Choice) -> None:
@@ -65,9 +98,9 @@ def _ask_about_backgrounds(reading: Reading, anyway: Choice) -> None:
         first, second = [j + 1 for j in dyes if roles[j] == "ignore"][:2]
         raise Question(
             f"columns {first} and {second} are so much steadier or dimmer than the others that they may be "
-            "backgrounds, and not a molecule.",
-            "Set columns, with the role 'ignore' for backgrounds; or set kind to 'fret' if they are a molecule.",
-            [Choice("Leave out the backgrounds", {"columns": roles}), anyway],
+            "backgrounds or positions, and not a molecule.",
+            "Set columns, with the role 'ignore' for those; or set kind to 'fret' if they are a molecule.",
+            [Choice("Leave those out", {"columns": roles}), anyway],
         )
 
 

@@ -88,6 +88,7 @@ def _read(outcome: Outcome, content: Content, options: Options, insisted: bool) 
     if not outcome.is_no_recording:
         lasers.separate(outcome, reading, options)
         checks.check_pairs(outcome, reading, options)
+        checks.check_repeats(reading, options)
     if options.frame_time is not None:
         set_frame_time(outcome.traces, reading, options.frame_time)
     checks.mark_dark_frames(outcome, reading)

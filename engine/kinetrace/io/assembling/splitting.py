@@ -235,9 +235,14 @@ def _in_order(times: NDArray, rows: NDArray, reading: Reading) -> list[NDArray]:
         return [rows[np.argsort(times[rows])]]
     if falls.size > 0.3 * rows.size:
         raise InputError("its time column does not rise. Set columns, naming the molecule column if there is one.")
-    reading.notes.append(
-        record("The time starts again within the table, so each run of rising times is its own trace.")
-    )
+    if "molecule" in reading.roles:
+        reading.notes.append(
+            "The time starts again within one molecule, so each run of rising times is its own trace. If the runs are "
+            "those of different lasers or channels, keep one row per frame, with a column for each."
+        )
+    else:
+        text = "The time starts again within the table, so each run of rising times is its own trace."
+        reading.notes.append(record(text))
     return [rows[begin:end] for begin, end in itertools.pairwise([0, *falls, rows.size])]
 
 

@@ -37,4 +37,5 @@ def correlation(first: NDArray, second: NDArray) -> float:
     pair = pair[:, np.isfinite(pair).all(axis=0)]
     if pair.shape[1] < 3 or not np.ptp(pair, axis=1).all():
         return 0.0
-    return float(np.corrcoef(np.stack([np.searchsorted(np.sort(own), own) for own in pair])).item(1))
+    ranks: NDArray = np.stack([np.searchsorted(np.sort(own), own) for own in pair])
+    return float(np.corrcoef(ranks)[0, 1])

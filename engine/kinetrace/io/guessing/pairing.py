@@ -12,6 +12,7 @@ from kinetrace.io.guessing import column_roles
 Verdict = Literal["together", "apart", "unlike", "leaking", "unknown"]
 
 _MOST_FRAMES, _MOST_PAIRS = 5000, 60
+FEW_MOLECULES = 3  # one molecule may have as many pairs of columns: dyes, a second laser and corrections
 _LIT_FRAMES = 25  # over which noise averages to well below its own size
 _WINDOWS = (4, 16)  # frames on either side of a step
 _CLEAR_STEP, _ANY_STEP = 6.0, 2.5  # in standard deviations of the noise
@@ -152,11 +153,11 @@ def other_order(columns: Sequence[NDArray]) -> list[str] | None:
 
 
 def with_backgrounds(columns: Sequence[NDArray]) -> list[str] | None:
-    """Roles for columns of which half look like the backgrounds of the others: after each pair, each dye, or all."""
+    """Roles for columns of which half look like backgrounds: beside each pair, or after each dye or all dyes."""
     if not columns or len(columns) % 4:
         return None
     place = np.arange(len(columns))
-    for is_dye in (place % 4 < 2, place % 2 == 0, place < len(place) / 2):
+    for is_dye in (place % 4 < 2, place % 4 >= 2, place % 2 == 0, place < len(place) / 2):
         dyes, others = place[is_dye].reshape(-1, 2)[:_MOST_PAIRS], place[~is_dye].reshape(-1, 2)
         fours = ([columns[j] for j in (*own, *other)] for own, other in zip(dyes, others, strict=False))
         if all(_are_backgrounds(np.stack(four)) for four in fours):
@@ -178,3 +179,10 @@ def _are_backgrounds(four: NDArray) -> bool:
 
 def _brightest(pair: NDArray) -> float:
     return float(np.convolve(pair.sum(axis=0), np.ones(_LIT_FRAMES) / _LIT_FRAMES, "valid").max())
+
+
+def odd_pairs(verdicts: Sequence[Verdict]) -> list[int]:
+    """Of pairs side by side, those that may be more about their neighbour: among a few, or as every second one."""
+    odd = [i for i, own in enumerate(verdicts) if own not in ("together", "leaking")]
+    is_regular = odd in (list(range(0, len(verdicts), 2)), list(range(1, len(verdicts), 2)))
+    return odd if len(odd) < len(verdicts) and (len(verdicts) <= FEW_MOLECULES or is_regular) else []

@@ -78,7 +78,12 @@ def _matches_signal(content: Content) -> bool:
 def _read_signal(content: Content, options: Options) -> Reading:
     roles, rest = content.leading
     each = record("Each column was read as the signal of its own molecule. If not, set columns.")
-    reading = table(content, roles + (_with_own_clocks(content) or ["signal"] * len(rest)), *[each] * (len(rest) > 1))
+    own, guesses = _with_own_clocks(content) or ["signal"] * len(rest), list[str]([each] * (len(rest) > 1))
+    paths = [j for j, role in enumerate(own) if role == "signal" and column_roles.is_noiseless(rest[j])]
+    if paths and paths[0] > 0 and len(paths) >= own.count("signal") / 2:  # each molecule has one, so it is not junk
+        own = ["ignore" if j in paths else role for j, role in enumerate(own)]
+        guesses.append("Columns without noise were read as idealized paths, and left out. To use them, set columns.")
+    reading = table(content, roles + own, *guesses)
     is_open = options.kind not in ("force", "intensity") and len(rest) == 1 and not column_roles.is_efficiency(rest[0])
     has_empty_third = content.grid.trailing + len(content.grid.columns) == 3 and len(content.numbers) == 2
     if is_open and has_empty_third and "time" in roles and not (content.names or options.columns or options.format):

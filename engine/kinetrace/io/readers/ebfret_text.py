@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetrace.io.guessing import column_roles, pairing
+from kinetrace.io.guessing import column_roles, layouts, pairing
 from kinetrace.io.readers import bare
 from kinetrace.io.readers.opened_file import Content, Reader
 from kinetrace.io.readings import Options, Reading, decide, record
@@ -86,6 +86,9 @@ def _read_unstacked(content: Content, options: Options) -> Reading:
             column_roles.is_ratio(rest[j + 2], *rest[j : j + 2]) for j in range(0, len(rest), 3)
         )
         return bare.table(content, roles + ["donor", "acceptor", "ignore"] * (len(rest) // 3 if triples else 1))
+    if options.format is None and len(rest) <= 6 and layouts.by_efficiency(rest):
+        text = "One column is the efficiency of two others, so those were read as the donor and the acceptor."
+        return bare.table(content, roles + layouts.of_one_molecule(rest), text)
     if options.format is None and (other := pairing.other_order(rest)):
         order = (
             "in threes: donor, acceptor and one that was left out" if "ignore" in other else "as donors, then acceptors"

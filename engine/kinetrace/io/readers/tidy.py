@@ -71,6 +71,8 @@ def _read(content: Content, options: Options) -> Reading:
     names = [(content.names or [])[j] for j in keys]
     unit = next((one.unit for one in meanings if one.role == "time"), None)
     reading = Reading([block], roles, [*names, *labels], time_unit=unit, notes=list(content.grid.notes))
+    others = (j for j in range(len(columns)) if j not in (*keys, *measured) and columns[j].dtype != object)
+    reading.unused = [name for j in others if not says_channel(name := (content.names or [])[j])]
     if named:
         reading.roles += labels
     elif options.kind in ("force", "intensity"):
