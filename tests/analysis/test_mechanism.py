@@ -49,6 +49,14 @@ def test_peaked_dwells_are_one_way_steps_on_one_level():
     assert node.attrs["flux_p_value"] < 0.01
 
 
+def test_smoothed_traces_are_no_driven_cycle():
+    signals = kt.simulate(n_traces=60, frames=400, noise=0.09)["signal"].values.reshape(60, -1)
+    smoothed = kt.from_arrays([np.convolve(own, np.ones(3) / 3, "valid") for own in signals], 0.05)
+    node = kt.find_scheme(kt.fit(smoothed, 2), most_states=3)["scheme"]
+    assert node.attrs["recommended"] == "1 - 2"
+    assert (node["candidate_evidence"].values[node["candidate_standing"].values == "too brief"] > 5).any()
+
+
 def test_wander_and_static_molecules_are_no_hidden_state():
     traces = kt.simulate(n_traces=50, frames=300, wander=0.06, static_fraction=0.2, stray=0.003, level_shift=0.03)
     node = kt.find_scheme(kt.fit(traces, 2))["scheme"]

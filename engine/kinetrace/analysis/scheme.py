@@ -14,7 +14,7 @@ from kinetrace.analysis.stored_model import fitted_conditions, taken_up
 from kinetrace.analysis.survival import differ, dwell_samples, predicted_samples
 from kinetrace.errors import InputError
 from kinetrace.inference.recording.errors import Z95, banded, covariance, drawn
-from kinetrace.inference.recording.hidden import BRIEFEST_HIDDEN, Candidate, Search, relaxation_times
+from kinetrace.inference.recording.hidden import Candidate, Search, noise_memory, relaxation_times
 from kinetrace.inference.recording.kinetics import SIGNAL_DOUBT, jumps_and_time, rate_bounds, static_bounds
 from kinetrace.inference.recording.levels import CLEARLY
 from kinetrace.markov import equilibrium
@@ -64,7 +64,7 @@ def find_scheme(
     taken = taken_up(node, traces, None, runner)
     problem, steps = taken.problem(runner), taken.steps
     plain = problem.fitted(np.ones(len(steps)), problem.may_be_static)
-    search = Search(taken.likelihood, plain.model, float(jumps_and_time(plain)[0].sum()), runner)
+    search = Search(taken.likelihood, plain.model, float(jumps_and_time(plain)[0].sum()), noise_memory(plain), runner)
     best = search.recommended(most)
     simplest = max((own for own in search.tried if len(own.scheme.labels) == size), key=lambda own: own.evidence)
     runner.report(0.8, "Comparing with molecules that differ for good")
@@ -317,7 +317,7 @@ def _notes(
         )
     if shown.too_brief:
         text = (
-            f"A hidden state of this scheme lasts under {BRIEFEST_HIDDEN:g} frames, and cannot be told from noise that "
+            f"A hidden state of this scheme lasts under {shown.briefest:.2g} frames, and cannot be told from noise that "
             "the model misses. Shorter frames would tell."
         )
         notes.append(Note(text))

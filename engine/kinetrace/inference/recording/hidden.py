@@ -30,6 +30,7 @@ from kinetrace.schemes import Scheme
 
 # Steps. Brief excursions and noise that the model misses look alike, so a hidden state must outlast them.
 BRIEFEST_HIDDEN = 2.0
+_LONGEST_SMOOTHING = 9  # steps; few labs average over more
 _LAPS = ((2, 6), (5, 6))  # passes, and how many starts go on after them
 _FINALISTS = 3
 # A gain must be this many times its scatter between molecules, so that a few odd ones decide nothing: 5 % one-sided.
@@ -42,6 +43,7 @@ class Candidate:
     scheme: Scheme
     fitted: Fitted
     cost: float  # of one free rate, in nats
+    briefest: float  # steps that a hidden state must last
 
     @property
     def model(self) -> Recording:
@@ -69,7 +71,7 @@ class Candidate:
     @property
     def too_brief(self) -> bool:
         shared = np.bincount(self.scheme.level_of)[self.scheme.level_of] > 1
-        return bool((self.model.rates[0].sum(1)[shared] * self.fitted.climb.free.unit > 1 / BRIEFEST_HIDDEN).any())
+        return bool((self.model.rates[0].sum(1)[shared] * self.fitted.climb.free.unit > 1 / self.briefest).any())
 
     @property
     def crowded(self) -> bool:
@@ -102,6 +104,14 @@ def relaxation_times(rates: NDArray) -> NDArray:
         return 1 / (decays * (decays > 1e-9 * decays.max(-1, keepdims=True, initial=0))).clip(0)
 
 
+def noise_memory(fitted: Fitted) -> float:
+    """In steps: 1 for independent noise, and m after a running mean of m, by how its differences grow with the lag."""
+    rest = fitted.climb.likelihood.steps.data[:, 0] - fitted.model.level[fitted.scores.path]
+    near, far = (np.abs(rest[lag:] - rest[:-lag]) for lag in (1, _LONGEST_SMOOTHING))
+    near, far = (np.median(np.append(own[np.isfinite(own)], 0)) for own in (near, far))
+    return float(np.clip((far / (near + 1e-9)) ** 2, 1, _LONGEST_SMOOTHING))
+
+
 def with_states(model: Recording, level_of: NDArray, rates: NDArray) -> Recording:
     """A model whose levels are shared evenly by these states."""
     start = (np.bincount(model.level_of, model.start) / np.bincount(level_of))[level_of]
@@ -120,6 +130,7 @@ class Search:
     likelihood: Likelihood
     base: Recording  # one state on each level
     jumps: float  # between levels, in all
+    memory: float  # of the noise, in steps
     runner: Runner
     tried: list[Candidate] = field(default_factory=list)
     excursions: list[Excursion] = field(default_factory=list)
@@ -140,7 +151,9 @@ class Search:
             start = replace(start, rates=padded[None], level_of=level_of, start=first / first.sum())
             rates = WithExcursions(rates, homes, kinds, 1 / BRIEFEST_HIDDEN)
         climb = Climb(self.likelihood, start, rates, KINETICS, self.runner)
-        return Candidate(scheme, climb.run(passes, 0.02, caution=0.05), 0.5 * np.log(max(self.jumps, 50)))
+        # Smoothing wipes out the briefest dwells, which leaves a peak like that of a one-way step.
+        briefest = BRIEFEST_HIDDEN * (1 if scheme.reversible else self.memory)
+        return Candidate(scheme, climb.run(passes, 0.02, caution=0.05), 0.5 * np.log(max(self.jumps, 50)), briefest)
 
     def finished(self, raced: Candidate) -> Candidate:
         """To convergence, with static molecules only if they earn their place."""
@@ -188,7 +201,7 @@ class Search:
         for size in range(levels + 1, most_states + 1):
             self.runner.report(0.8 * (size - levels - 1) / (most_states - levels), f"Trying schemes of {size} states")
             found = self.explored([*_grown(top), *_in_turn(top)], _FINALISTS)
-            brief = max(found, key=lambda own: (own.scheme.reversible, own.evidence))
+            brief = max((own for own in found if own.scheme.reversible), key=lambda own: own.evidence, default=top)
             if brief.too_brief and brief.beats(top) and (kinds := self._new_excursions(brief)):
                 self.excursions, self.tried = [*self.excursions, *kinds], []
                 return self.recommended(most_states)
