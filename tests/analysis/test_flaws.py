@@ -4,10 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import ndimage, stats
 
 import kinetrace as kt
 from kinetrace.analysis.changes import dealt, holm
+from kinetrace.inference.steps import steps_of
 from tests import public_data
 from tests.public_data import off_diagonal
 
@@ -151,6 +152,14 @@ def test_two_static_groups_are_two_levels_whose_lifetimes_are_bounds():
     posterior = tables["posterior"][tables["posterior"]["quantity"].str.startswith("lifetime")]["mean"]
     shown = [*tables["states"]["frame-to-frame lifetime (s)"], *tables["lifetimes"]["lifetime (s)"], *posterior]
     assert len(shown) == 6 and all(text.startswith("> ") for text in shown)
+
+
+@pytest.mark.parametrize("smooth", [ndimage.uniform_filter1d, ndimage.median_filter, ndimage.gaussian_filter1d])
+def test_smoothed_traces_are_called_so_and_blurred_ones_are_not(smooth):
+    signals = kt.simulate(rates=10 * TRUE, n_traces=6, frames=400)["signal"].values.reshape(6, -1)
+    assert not steps_of(kt.from_arrays(list(signals))).was_smoothed
+    result = kt.estimate_rates(kt.fit(kt.from_arrays([smooth(own, 3) for own in signals]), 2))
+    assert all("have been smoothed" in result[node].attrs["notes"] for node in ("fit", "rates"))
 
 
 def test_a_refusal_names_its_cause():

@@ -148,6 +148,8 @@ def _doubts(count: Count, true: int, tried: dict[int, Fitted], growth: Growth, s
         return _told_apart(pair)
 
     doubts, settle = [], "A brighter or steadier recording, or a condition that favours one of them, would settle it."
+    if true > 2 and steps.was_smoothed:
+        doubts.append("smoothing turns jumps into levels between. The raw traces would settle it.")
     if (true > 1 or growth.rival.gaps) and growth.rival.lead > _STRONG:
         doubts.append(
             f"molecules take more levels than the {max(tried)} that were tried can describe. Trying more states would "

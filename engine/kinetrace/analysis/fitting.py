@@ -12,6 +12,7 @@ from kinetrace.analysis.counting import Count, count_states
 from kinetrace.analysis.dwells import Binned
 from kinetrace.analysis.ensemble_node import signal_units
 from kinetrace.analysis.fit_node import fit_node
+from kinetrace.analysis.rate_node import SMOOTHED
 from kinetrace.analysis.stored_model import ensemble_along
 from kinetrace.analysis.subpopulations import suggests_subpopulations
 from kinetrace.analysis.verdicts import bead_count
@@ -112,6 +113,8 @@ def data_notes(steps: Steps, traces: xr.Dataset) -> list[Note]:
             f"The efficiency is below −1 or above 2 in {plural(wild, 'frame')}. Such values are left out as stray ones."
         )
         notes.append(Note(text, "record"))
+    if steps.was_smoothed:
+        notes.append(SMOOTHED)
     if steps.jitter:
         notes.append(
             Note(
@@ -181,6 +184,6 @@ def _overview(
         },
         {"n_states": variable("n_states", list(nodes), "number of states")},
         {"recommended": best, "reason": reason, "method": method, "heterogeneous": int(hint)}
-        | {"continuum": int(count is not None and count.continuum)}
+        | {"continuum": int(count is not None and count.continuum), "smoothed": int(steps.was_smoothed)}
         | described(settings, reason, notes),
     )

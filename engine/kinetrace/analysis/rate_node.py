@@ -23,6 +23,12 @@ from kinetrace.words import listed, plural
 _TOO_FAST = 2.5  # exits per step
 _TOO_FEW = 10  # exits seen
 
+SMOOTHED = Note(
+    "The traces seem to have been smoothed or filtered. That adds false states between the real ones, and hides brief "
+    "dwells, so rates come out too low. Load the raw traces, or thin a force recording when preparing it.",
+    "wrong",
+)
+
 
 def exposure_share(exposure: Any) -> float | None:
     if isinstance(exposure, str) and exposure == "auto":
@@ -75,6 +81,8 @@ def fit_notes(result: xr.DataTree, node: xr.Dataset) -> list[Note]:
     if traces.attrs["kind"] == "tpm" and traces["keep"].values[list(paired_by_name(traces).values())].any():
         text = "Calibration recordings are among these traces, and dilute the rates."
         notes.append(Note(f"{text} Reject them and fit again, or use each bead's own genuine rates.", "wrong"))
+    if fit.get("smoothed"):
+        notes.append(SMOOTHED)
     if fit.get("continuum") and size > 1:
         text = (
             f"The levels form a continuum, so these {size} states are only slices of it, and their rates mean little."

@@ -317,8 +317,8 @@ def _notes(
         )
     if shown.too_brief:
         text = (
-            f"A hidden state of this scheme lasts under {shown.briefest:.2g} frames, and cannot be told from noise that "
-            "the model misses. Shorter frames would tell."
+            f"A hidden state of this scheme lasts under {shown.briefest:.2g} frames, and cannot be told from noise "
+            "that the model misses. Shorter frames would tell."
         )
         notes.append(Note(text))
     for own in search.excursions:

@@ -17,6 +17,7 @@ _MAD_TO_SD = 1.4826
 _FARTHEST = 1e6  # standard deviations; a value beyond is as wild as one here, and would cost precision
 _SAMPLE = 1_000_000  # steps that the scale is estimated from
 _SAMPLE_PIECE = 2000  # steps
+LONGEST_SMOOTHING = 9  # steps; few labs average over more
 _TIED_SHARE = 0.05
 _BRIGHTEST = 100.0  # times the typical brightness; a frame beyond that, either way, is a stray one
 
@@ -82,6 +83,16 @@ class Steps:
         first, second = np.diff(growth) + 1e-9
         sure = first > 3 * growth[0] / np.sqrt(len(values))
         return float(np.clip(-np.log(np.clip(second / first, 0.05, 1)), 0.1, 3)) if sure else 0.1
+
+    @cached_property
+    def was_smoothed(self) -> bool:
+        """Noise that is new in each step makes a rise likelier to be followed by a fall, however quick the jumps.
+        After any running mean, median or filter it is followed by a rise, and the fall comes some steps later."""
+        signs = np.nan_to_num(np.sign(np.diff(self.data[:_SAMPLE, 0])))
+        first, *later = (signs[lag:] @ signs[:-lag] for lag in range(1, LONGEST_SMOOTHING + 1))
+        chance = 3 * np.sqrt(np.count_nonzero(signs))
+        has_noise = self.kind != "tpm" and not self.jitter  # without any, blurred jumps alone look so
+        return has_noise and bool(first > chance and min(later) < -chance)
 
     def sample(self, size: int, rng: np.random.Generator) -> tuple["Steps", NDArray]:
         """Some `size` steps, in random pieces of traces; and the row that each piece is from."""

@@ -24,13 +24,13 @@ from kinetrace.inference.recording.levels import CLEARLY
 from kinetrace.inference.recording.likelihood import Likelihood
 from kinetrace.inference.recording.model import Recording
 from kinetrace.inference.recording.tied import WithExcursions, rates_of
+from kinetrace.inference.steps import LONGEST_SMOOTHING
 from kinetrace.markov import generator
 from kinetrace.running import Runner, in_threads
 from kinetrace.schemes import Scheme
 
 # Steps. Brief excursions and noise that the model misses look alike, so a hidden state must outlast them.
 BRIEFEST_HIDDEN = 2.0
-_LONGEST_SMOOTHING = 9  # steps; few labs average over more
 _LAPS = ((2, 6), (5, 6))  # passes, and how many starts go on after them
 _FINALISTS = 3
 # A gain must be this many times its scatter between molecules, so that a few odd ones decide nothing: 5 % one-sided.
@@ -107,9 +107,9 @@ def relaxation_times(rates: NDArray) -> NDArray:
 def noise_memory(fitted: Fitted) -> float:
     """In steps: 1 for independent noise, and m after a running mean of m, by how its differences grow with the lag."""
     rest = fitted.climb.likelihood.steps.data[:, 0] - fitted.model.level[fitted.scores.path]
-    near, far = (np.abs(rest[lag:] - rest[:-lag]) for lag in (1, _LONGEST_SMOOTHING))
+    near, far = (np.abs(rest[lag:] - rest[:-lag]) for lag in (1, LONGEST_SMOOTHING))
     near, far = (np.median(np.append(own[np.isfinite(own)], 0)) for own in (near, far))
-    return float(np.clip((far / (near + 1e-9)) ** 2, 1, _LONGEST_SMOOTHING))
+    return float(np.clip((far / (near + 1e-9)) ** 2, 1, LONGEST_SMOOTHING))
 
 
 def with_states(model: Recording, level_of: NDArray, rates: NDArray) -> Recording:
