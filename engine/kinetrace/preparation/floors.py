@@ -6,7 +6,7 @@ against them.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,7 @@ class Floors:
     typical: float  # the height of a dye's light in this data set; NaN if no darkness shows it
     bleaches: bool = False  # darkness is mostly final
     binding: bool = False  # dyes come and go
+    unproven: NDArray = field(default_factory=lambda: np.zeros(0, bool))  # may be dark, but too little shows it
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,13 @@ class _Course:
     last_fall: NDArray  # the size of the step that ends the light
 
 
-def find_floors(stairs: Stairs, total: NDArray, channels: Sequence[NDArray], movies: NDArray) -> Floors:
-    """From the staircases of `total`, the sum of one or two `channels`. Traces of one of the `movies` are alike."""
+def find_floors(
+    stairs: Stairs, total: NDArray, channels: Sequence[NDArray], movies: NDArray, visited: bool | None = False
+) -> Floors:
+    """From the staircases of `total`, the sum of one or two `channels`. Traces of one of the `movies` are alike.
+
+    `visited` says whether dyes come and go, so that any rise from a steady floor shows darkness; None if they may.
+    """
     # Exact zeros at the end alone were written by a program that pads traces, and say nothing of the camera.
     zeros = (
         np.diff(np.flatnonzero(total == 0).searchsorted([stairs.first, stairs.last]), axis=0)[0] > 0.9 * stairs.length
@@ -58,13 +64,16 @@ def find_floors(stairs: Stairs, total: NDArray, channels: Sequence[NDArray], mov
     if len(channels) == 2:
         possible &= ~_shows_transfer(stairs, channels, low, lit, below, height)
     course = _course(stairs, rows)
-    clear = possible & stepped & (height > 0.1 * np.abs(below.mean))
+    clear = possible & stepped
+    if clear.any():  # a flicker on top of a dye's light is no dye. The camera's zero may lie anywhere
+        clear &= height > 0.1 * np.abs(below.mean - from_neighbours(below.mean, clear, movies))
     # A dye bleaches in one step, which is half of the light if the spot held two.
     ends = clear & (course.final >= np.maximum(_FINAL, 2 * course.returned)) & (course.last_fall > 0.35 * height)
-    bursts = clear & (course.waited + course.returned > course.lit) & (height > 3 * below.noise)
+    visits = clear & (height > 3 * below.noise)
+    bursts = visits & (course.waited + course.returned > course.lit)
     count = np.count_nonzero(below.count + above.count)
 
-    def judged_by(examples: NDArray, possible: NDArray) -> Floors | None:
+    def judged_by(examples: NDArray, possible: NDArray, binding: bool = False) -> Floors | None:
         """What follows if these traces show darkness, or None if that is not to be believed."""
         typical = float(np.median(height[examples]))
         # A fall by a whole dye's light, in which no channel gains, speaks for darkness by itself.
@@ -82,13 +91,14 @@ def find_floors(stairs: Stairs, total: NDArray, channels: Sequence[NDArray], mov
         steady = (
             np.mean(course.waited[both] < _LASTING) < shining.sum() / (below.count + above.count)[both].sum() + 0.45
         )
-        binding = steady and not bleaches and between > 0.33 * shining.sum() and course.visits[both].mean() >= 1.5
-        if np.median(below.mean[examples]) > 0.25 * typical:
+        binding |= steady and not bleaches and between > 0.33 * shining.sum() and course.visits[both].mean() >= 1.5
+        if np.median(below.mean[examples]) > 0.25 * typical and not visited:
             # Darkness far from zero is a bold claim, since dyes also dim. It needs enough traces in which it looks
             # just like darkness, and more of them in traces of many lengths, which someone has cropped already.
-            sure = _share_like_darkness(stairs, examples, low, channels, height) * examples.sum()
-            needed = 0.5 * count if _are_cropped(stairs) else min(0.08 * count, 15)
-            if len(channels) == 2 and sure < max(needed, 0.5 * examples.sum()):
+            sure = _share_like_darkness(stairs, examples, low, lit, channels, height) * examples.sum()
+            needed = 0.5 * count if _are_cropped(stairs.max(stairs.last) - stairs.edges[:-1]) else min(0.08 * count, 15)
+            faint = typical < 0.1 * np.median(below.mean[examples])
+            if (len(channels) == 2 or faint) and sure < max(needed, 0.5 * examples.sum()):
                 return None
             if not binding and (between > final.sum() or (np.sum(dark & ~both) > 0.6 * count and sure < 15)):
                 return None  # it is often left, or would make most spots empty
@@ -104,17 +114,37 @@ def find_floors(stairs: Stairs, total: NDArray, channels: Sequence[NDArray], mov
     if not (found and found.bleaches):
         enough = ends.sum() >= np.clip(0.1 * count, 1, 20) or bursts.sum() >= max(1, 0.3 * count)
         found = judged_by(ends | bursts, possible) if enough else None
-    return found or Floors(low, below.mean, height, stepped, np.zeros(len(height), bool), np.nan)
+    # Visits may be long or brief, many or few. Then neither final darkness nor bursts are the rule.
+    arriving = visited is None and _arrivals_match(course.waited[visits], course.final[visits])
+    if (visited or arriving) and visits.any() and not (found and found.binding):
+        if (own := judged_by(visits, possible, True)) and (visited or not (found and found.bleaches)):
+            found = own
+    if found:
+        return found
+    unproven = visits & (below.mean > 0.25 * height)
+    if unproven.any() and unproven.sum() < max(8, 0.5 * count):
+        whole = not _are_cropped(np.diff(stairs.edges))
+        unproven &= whole and _share_like_darkness(stairs, unproven, low, lit, channels, height) > 0.5
+    return Floors(low, below.mean, height, stepped, np.zeros(len(height), bool), np.nan, unproven=unproven)
 
 
-def _are_cropped(stairs: Stairs) -> bool:
+def _arrivals_match(waited: NDArray, final: NDArray) -> bool:
+    """Whether about as many spots begin dark as end so, or more. Dyes that stay are there from the start."""
+    arrivals, departures = np.sum(waited >= _LASTING), np.sum(final >= _LASTING)
+    if arrivals < max(4, 0.05 * len(waited)):  # so few may be blinks
+        return False
+    # A shutter that opens late keeps all traces waiting alike.
+    together = np.sum(np.abs(waited - np.median(waited[waited >= _LASTING])) < _LASTING) > 0.75 * arrivals
+    return bool(not together and departures - arrivals < 3 * np.sqrt(arrivals + departures))
+
+
+def _are_cropped(lengths: NDArray) -> bool:
     """All traces of a movie have its length."""
-    lengths = np.diff(stairs.edges)
     return len(np.unique(lengths)) > max(1, 0.5 * len(lengths))
 
 
 def _share_like_darkness(
-    stairs: Stairs, examples: NDArray, low: NDArray, channels: Sequence[NDArray], height: NDArray
+    stairs: Stairs, examples: NDArray, low: NDArray, light: NDArray, channels: Sequence[NDArray], height: NDArray
 ) -> float:
     """In how many examples the low frames are plain noise, far below the light, and no channel ever goes lower."""
     passed, traces = [], np.flatnonzero(examples)
@@ -122,7 +152,7 @@ def _share_like_darkness(
         span = slice(*stairs.edges[i : i + 2])
         values = np.array([channel[span] for channel in channels])
         seen = np.isfinite(values).all(axis=0)
-        dark, lit = values[:, low[span] & seen], values[:, ~low[span] & seen]
+        dark, lit = values[:, low[span] & seen], values[:, light[span] & seen]
         total = dark.sum(axis=0)
         if len(total) < 2 * _FINAL or lit.size == 0:
             passed.append(False)

@@ -36,6 +36,7 @@ def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
     if left.changes:
         plain = subtracted(raw, left.levels(s), left.drifts)
         _subtract(scene, plain, left, s)
+    floor_notes = floor_notes or subtraction.unproven_notes(left, s)
     scene.notes += [*floor_notes, *dyes.follow_lasers(scene.spots, checks, movies(raw), s)]
     stored = _has_own_efficiency(raw) & thorough
     for i in np.flatnonzero(stored & scene.scaled):

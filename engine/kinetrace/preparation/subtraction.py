@@ -11,7 +11,7 @@ from kinetrace.preparation import background
 from kinetrace.preparation.background import Background
 from kinetrace.preparation.corrections import CHANNELS, Channels, filled
 from kinetrace.preparation.findings import movies
-from kinetrace.preparation.floors import find_floors
+from kinetrace.preparation.floors import Floors, find_floors
 from kinetrace.preparation.light import Light
 from kinetrace.preparation.settings import AUTO, Settings
 from kinetrace.preparation.stairs import Stairs
@@ -30,6 +30,7 @@ class Subtraction:
     typical: float = np.nan  # the light of one dye
     binding: bool = False
     clean: bool = True  # whether the acceptor's background is free of direct excitation
+    unproven: tuple[int, float, float] | None = None  # so many traces fall to these levels, which may be darkness
 
     @classmethod
     def none(cls, raw: xr.Dataset) -> "Subtraction":
@@ -53,14 +54,14 @@ def find(
 ) -> Subtraction:
     """From the `plain` channels, the staircases of their total, and those of any `direct` channel."""
     groups, lengths, total = movies(raw), np.diff(stairs.edges), plain.donor + plain.acceptor
-    floors = find_floors(stairs, total, [plain.donor, plain.acceptor], groups)
+    floors = find_floors(stairs, total, [plain.donor, plain.acceptor], groups, None if s.binding == AUTO else s.binding)
     binding = floors.binding if s.binding == AUTO else s.binding
     found = Subtraction.none(raw).channels
     found["donor"] = background.estimate(stairs.moments(plain.donor, floors.low), floors.dark, groups, floors.typical)
     acceptor, dark, clean = plain.acceptor, floors.low, True
     if direct is not None:
         own = Stairs.of(direct, stairs.edges)
-        off = find_floors(own, plain.direct, [plain.direct], groups)
+        off = find_floors(own, plain.direct, [plain.direct], groups, binding)
         found["acceptor_direct"] = background.estimate(
             own.moments(plain.direct, off.low), off.dark, groups, off.typical
         )
@@ -75,7 +76,15 @@ def find(
     if binding:  # most frames are dark, so the background can be followed through the recording
         dark = floors.low & np.repeat(floors.dark, lengths)
         drifts = {name: background.drift(getattr(plain, name), dark, stairs.edges) for name in CHANNELS[:2]}
-    return Subtraction(found, {name: own for name, own in drifts.items() if own.any()}, floors.typical, binding, clean)
+    drifts = {name: own for name, own in drifts.items() if own.any()}
+    return Subtraction(found, drifts, floors.typical, binding, clean, _unproven(floors, stairs, plain))
+
+
+def _unproven(floors: Floors, stairs: Stairs, plain: Channels) -> tuple[int, float, float] | None:
+    if not floors.unproven.any():
+        return None
+    donor, acceptor = (stairs.moments(own, floors.low).mean[floors.unproven] for own in (plain.donor, plain.acceptor))
+    return len(donor), float(np.median(donor)), float(np.median(acceptor))
 
 
 def with_lone_donors(found: Subtraction, excess: NDArray, error: NDArray) -> Subtraction:
@@ -94,6 +103,19 @@ def variables(levels: dict[str, NDArray], drifts: dict[str, NDArray]) -> dict[st
     for name, drift in drifts.items():
         stored[f"{name}_drift"] = variable("frame", drift, f"drift of the {_WORDS[name]}'s background", "a.u.")
     return stored
+
+
+def unproven_notes(found: Subtraction, s: Settings) -> list[Note]:
+    if found.unproven is None or s.background != AUTO:
+        return []
+    count, donor, acceptor = found.unproven
+    levels = [round(own, 3 - int(np.log10(abs(donor) + abs(acceptor)))) for own in (donor, acceptor)]
+    text = (
+        f"In {plural(count, 'trace')} the light falls to about {levels[0]:g} (donor) and {levels[1]:g} (acceptor). "
+        "That may be the background or a dye that dims, so nothing was subtracted. If it is the background, the "
+        "efficiencies and crops are wrong until you subtract it, or set binding if dyes come and go."
+    )
+    return [Note(text, "decide", proposing("Subtract that background", "prepare", background=levels))]
 
 
 def notes(found: Subtraction, s: Settings) -> list[Note]:
