@@ -28,6 +28,12 @@ class Channels:
     def __getitem__(self, frames: slice | NDArray) -> "Channels":
         return Channels(self.donor[frames], self.acceptor[frames], self.direct[frames])
 
+    def without(self, hidden: NDArray) -> "Channels":
+        """With NaN in these frames."""
+        if not hidden.any():
+            return self
+        return Channels(*(np.where(hidden, np.nan, own) for own in (self.donor, self.acceptor, self.direct)))
+
 
 def corrected_intensities(traces: xr.Dataset, frames: slice = slice(None)) -> dict[str, NDArray]:
     """The channels that the traces have, as `prepare` corrected them, for the whole traces that `frames` covers.

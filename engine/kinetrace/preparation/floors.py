@@ -30,7 +30,7 @@ class Floors:
     typical: float  # the height of a dye's light in this data set; NaN if no darkness shows it
     bleaches: bool = False  # darkness is mostly final
     binding: bool = False  # dyes come and go
-    unproven: NDArray = field(default_factory=lambda: np.zeros(0, bool))  # may be dark, but too little shows it
+    unproven: NDArray = field(default_factory=lambda: np.zeros(1, bool))  # may be dark, but too little shows it
 
 
 @dataclass(frozen=True)

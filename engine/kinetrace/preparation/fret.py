@@ -5,14 +5,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from kinetrace.notes import Note, proposing
-from kinetrace.preparation import dyes, factors, subtraction
+from kinetrace.preparation import dyes, factors, outages, subtraction
 from kinetrace.preparation import light as lights
 from kinetrace.preparation.corrections import NEUTRAL, Channels, corrected_signal, subtracted, with_factors
 from kinetrace.preparation.dyes import Spot
 from kinetrace.preparation.factors import Estimate
 from kinetrace.preparation.findings import DARK, WILD, Findings, Report, movies, spans, untouched, withheld, without
+from kinetrace.preparation.floors import Floors
 from kinetrace.preparation.judging import judge
 from kinetrace.preparation.lives import Lives, Scene, in_visits, until_bleaching
+from kinetrace.preparation.outages import Outages
 from kinetrace.preparation.settings import AUTO, Settings
 from kinetrace.preparation.stairs import Stairs
 from kinetrace.preparation.subtraction import Subtraction
@@ -29,8 +31,12 @@ def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
     checks = dyes.bright_checks(scene.spots, scene.floor)
     if thorough and "donor" in raw:
         report(0.3, "Finding each trace's background")
-        stairs = Stairs.of([spot.light for spot in scene.spots], offsets(raw))
-        left = subtraction.find(raw, plain, stairs.within(checks[0], checks[1] or len(scene.dark)), scene.direct, s)
+        if _set_aside_outages(scene, plain, checks, s):
+            scene.floor, floor_notes = dyes.shared_floor(scene.spots)
+            checks = (*checks[:2], dyes.bright_checks(scene.spots, scene.floor)[2])
+        stairs = _stairs([spot.light for spot in scene.spots], raw, checks)
+        direct = None if scene.direct is None else _stairs(scene.direct, raw, checks)
+        left = subtraction.find(raw, plain.without(scene.outages.frames), stairs, direct, s)
     if np.isfinite(left.typical):
         scene.floor, floor_notes = np.zeros(2), []
     if left.changes:
@@ -38,6 +44,7 @@ def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
         _subtract(scene, plain, left, s)
     floor_notes = floor_notes or subtraction.unproven_notes(left, s)
     scene.notes += [*floor_notes, *dyes.follow_lasers(scene.spots, checks, movies(raw), s)]
+    _crop_outages(scene)
     stored = _has_own_efficiency(raw) & thorough
     for i in np.flatnonzero(stored & scene.scaled):
         dyes.follow_zeros(scene.spots[i])
@@ -70,12 +77,44 @@ def _scene(raw: xr.Dataset, plain: Channels, s: Settings, report: Report) -> Sce
         spots.append(Spot(signal[span], channels[span], total[span], light, dark[span], start, stop))
     direct = [lights.measure(spot.channels.direct, floor) for spot in spots] if "acceptor_direct" in raw else None
     alone = [spot.signal[np.isfinite(spot.signal)][:20] for spot in spots if spot.light is None]
-    scene = Scene(raw, spots, dark, direct, scaled=not alone or is_efficiency(np.concatenate(alone)))
+    scene = Scene(raw, spots, dark, direct, not alone or is_efficiency(np.concatenate(alone)), Outages(dark.copy()))
     scene.notes += _missing_channels(spots, s)
     if not scene.scaled:
         text = "The signal is mostly outside 0 to 1, so it was not searched for bleaching as FRET would be."
         scene.notes.append(Note(text))
     return scene
+
+
+def _stairs(measured: list[lights.Light | None], raw: xr.Dataset, checks: dyes.Checks) -> Stairs:
+    return Stairs.of(measured, offsets(raw)).within(checks[0], checks[1] or raw.sizes["frame"])
+
+
+def _set_aside_outages(scene: Scene, plain: Channels, checks: dyes.Checks, s: Settings) -> bool:
+    """Take padding and frames with the laser off out of the staircases. Returns whether there are any."""
+    raw, parts, measured = scene.raw, spans(scene.raw), [spot.light for spot in scene.spots]
+
+    def floors_without(frames: NDArray) -> Floors:
+        stairs = _stairs(lights.leaving_out(frames, measured, parts), raw, checks)
+        return subtraction.floors_of(raw, plain.without(frames), stairs, s)
+
+    zero = (raw["donor"].values == 0) & (raw["acceptor"].values == 0)
+    colours, window = [plain.donor, plain.acceptor], slice(*checks[:2])
+    scene.outages = outages.find(colours, zero, offsets(raw), movies(raw), floors_without, window)
+    if not (frames := scene.outages.frames).any():
+        return False
+    scene.dark |= frames
+    for spot, light in zip(scene.spots, lights.leaving_out(frames, measured, parts), strict=True):
+        spot.light = light or spot.light  # a trace of nothing but zeros has no light, and is rejected for that
+    scene.direct = scene.direct and lights.leaving_out(frames, scene.direct, parts)
+    return True
+
+
+def _crop_outages(scene: Scene) -> None:
+    scene.notes += scene.outages.notes(*scene.crops())
+    for spot, span in zip(scene.spots, spans(scene.raw), strict=True) if scene.outages.frames.any() else []:
+        start, stop = scene.outages.crop(span, spot.start, spot.stop)
+        spot.end_at(stop, "no light")
+        spot.start, spot.checked = start, max(spot.checked, start * (start > spot.start))
 
 
 def _subtract(scene: Scene, plain: Channels, left: Subtraction, s: Settings) -> None:
@@ -86,7 +125,7 @@ def _subtract(scene: Scene, plain: Channels, left: Subtraction, s: Settings) -> 
     for i, (spot, span) in enumerate(zip(scene.spots, spans(scene.raw), strict=True)):
         spot.channels, spot.total, spot.doubt = channels[span], total[span], doubt[i]
         if spot.light is not None and left.drifts:
-            spot.light = lights.measure(spot.total)
+            spot.light = lights.measure(without(spot.total, scene.outages.frames[span])) or spot.light
         elif spot.light is not None:
             spot.light = spot.light.less(spot.light.values[0] - spot.total[spot.light.frames[0]])
     if scene.direct is not None:
@@ -137,7 +176,7 @@ def _settle(scene: Scene, lives: Lives, found: Findings, s: Settings) -> None:
         if spot.reason in s.include:
             lone = spot.reason == "no acceptor"
             spot.start, spot.stop = (lives.lit if lone else lives.window)[:, i]
-            spot.dark = ~lives.donor[span] & lone
+            spot.dark = ~lives.donor[span] & lone | scene.outages.frames[span]
         if s.bleaching:
             found.start[i], found.stop[i], found.reason[i] = spot.start, spot.stop, spot.reason
         masked = found.masked[span]

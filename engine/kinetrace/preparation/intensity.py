@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 
 from kinetrace.kernels.shining import lit_span
 from kinetrace.notes import Note, proposing
-from kinetrace.preparation import background
+from kinetrace.preparation import background, outages
 from kinetrace.preparation import light as lights
 from kinetrace.preparation.corrections import LARGEST
-from kinetrace.preparation.findings import DARK, WILD, Findings, Report, movies, spans, untouched
+from kinetrace.preparation.findings import DARK, WILD, Findings, Report, movies, spans, untouched, without
 from kinetrace.preparation.floors import Floors, find_floors, from_neighbours
 from kinetrace.preparation.scaling import relative_brightness
 from kinetrace.preparation.settings import AUTO, Settings
@@ -32,7 +32,17 @@ def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
             values[span][-padding:] = np.nan
             found.stop[i] = max(found.start[i], min(found.stop[i], span.stop - span.start - padding))
         measured.append(lights.measure(values[span], None))
-    stairs, groups = Stairs.of(measured, edges), movies(raw)
+    groups = movies(raw)
+
+    def floors_without(frames: NDArray) -> Floors:
+        seen = without(values, frames)
+        return find_floors(Stairs.of(lights.leaving_out(frames, measured, parts), edges), seen, [seen], groups)
+
+    unseen = outages.find([values], values == 0, edges, groups, floors_without)
+    if unseen.frames.any():
+        measured, values = lights.leaving_out(unseen.frames, measured, parts), without(values, unseen.frames)
+        _set_aside(found, unseen, parts, s)
+    stairs = Stairs.of(measured, edges)
     floors = find_floors(stairs, values, [values], groups)
     stays = floors.bleaches if s.binding == AUTO else not s.binding
     report(0.7, "Matching the spots' brightness")
@@ -68,6 +78,14 @@ def _padding(values: NDArray) -> int:
     """How many exact zeros end a trace that has no others: they were written where the recording or the dye ended."""
     zeros = int(np.count_nonzero(values == 0))
     return zeros if 3 <= zeros < len(values) and not values[-zeros:].any() else 0
+
+
+def _set_aside(found: Findings, unseen: outages.Outages, parts: list[slice], s: Settings) -> None:
+    found.notes += unseen.notes(found.start, found.stop, "dyes")
+    if s.dark:
+        found.masked[unseen.frames & (found.masked == 0)] = DARK
+    for i, span in enumerate(parts if s.bleaching else []):
+        found.start[i], found.stop[i] = unseen.crop(span, found.start[i], found.stop[i])
 
 
 def _baselines(floors: Floors, stairs: Stairs, values: NDArray, groups: NDArray) -> tuple[NDArray, NDArray]:

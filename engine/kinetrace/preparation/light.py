@@ -41,6 +41,19 @@ def measure(intensity: NDArray, floor: float | None = 0.0) -> Light | None:
     return Light(frames, values, steps, noise)
 
 
+def leaving_out(
+    frames: NDArray, lights: Sequence[Light | None], parts: Sequence[slice], floor: float | None = None
+) -> list[Light | None]:
+    """The staircases of the traces at these `parts` along `frame`, measured anew where they hold any of the `frames`."""
+    found = list(lights)
+    for i, (light, span) in enumerate(zip(lights, parts, strict=True)):
+        if light is not None and (out := frames[span][light.frames]).any():
+            values = np.full(span.stop - span.start, np.nan)
+            values[light.frames[~out]] = light.values[~out]
+            found[i] = measure(values, floor)
+    return found
+
+
 def brightness(steps: Plateaus, floor: float) -> float:
     """The usual height above the floor while the dye is on, however much of the trace is dark."""
     return usual_height(steps.levels, steps.edges, float(floor))

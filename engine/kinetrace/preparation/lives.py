@@ -13,6 +13,7 @@ from kinetrace.preparation.acceptor import ZERO, Verdict
 from kinetrace.preparation.binding import is_bound
 from kinetrace.preparation.dyes import Spot
 from kinetrace.preparation.findings import Report
+from kinetrace.preparation.outages import Outages
 from kinetrace.preparation.settings import Settings
 from kinetrace.preparation.stairs import marked
 from kinetrace.traces import offsets
@@ -27,6 +28,7 @@ class Scene:
     dark: NDArray
     direct: list[lights.Light | None] | None  # under the acceptor's own laser
     scaled: bool  # whether a signal without intensities is an efficiency
+    outages: Outages  # they are dark, and the staircases leave them out
     floor: NDArray = field(default_factory=lambda: np.zeros(2))  # a background that all traces share
     notes: list[Note] = field(default_factory=list)
 
@@ -81,6 +83,7 @@ def until_bleaching(scene: Scene, s: Settings, report: Report) -> Lives:
     bleached = np.array([spot.acceptor_stop for spot in spots])
     after = scene.within(np.array([np.where(bleached < 0, lit[1], np.minimum(bleached + 1, lit[1])), lit[1]]))
     lone_acceptor = acceptor_on & np.roll(acceptor_on, -1) & ~(shines | np.roll(shines, 1) | np.roll(shines, -1))
+    lone_acceptor &= ~scene.outages.frames
     donor, pair = shines & scene.within(lit), ~scene.dark & scene.within(scene.crops())
     return Lives(window, lit, falls, donor, pair, donor & after & ~acceptor_on, lone_acceptor)
 
@@ -97,7 +100,11 @@ def in_visits(scene: Scene, typical: float) -> Lives:
     window, never = scene.crops(), np.zeros(len(scene.dark), bool)
     bound = ~scene.dark & np.isfinite(np.concatenate([spot.total for spot in scene.spots]))
     falls = np.zeros(len(scene.spots), np.int64)
-    return Lives(window, window, falls, bound, bound & scene.within(window), never, never)
+    pair, unseen = bound & scene.within(window), np.flatnonzero(scene.outages.frames & scene.within(window))
+    if len(unseen):  # a dye does not leave because the laser goes off
+        begins = np.diff(unseen, prepend=-2) > 1
+        bound[unseen] = bound[unseen[begins] - 1][np.cumsum(begins) - 1]
+    return Lives(window, window, falls, bound, pair, never, never)
 
 
 def _trust_check(spot: Spot, stop: int, typical: float) -> None:

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from kinetrace.notes import Note, proposing
 from kinetrace.preparation import background
 from kinetrace.preparation.background import Background
-from kinetrace.preparation.corrections import CHANNELS, Channels, filled
+from kinetrace.preparation.corrections import CHANNELS, NEUTRAL, Channels, filled, with_factors
 from kinetrace.preparation.findings import movies
 from kinetrace.preparation.floors import Floors, find_floors
-from kinetrace.preparation.light import Light
 from kinetrace.preparation.settings import AUTO, Settings
 from kinetrace.preparation.stairs import Stairs
 from kinetrace.traces import variable
@@ -49,21 +48,24 @@ class Subtraction:
         return bool(self.drifts) or any(own.level.any() for own in self.channels.values())
 
 
-def find(
-    raw: xr.Dataset, plain: Channels, stairs: Stairs, direct: list[Light | None] | None, s: Settings
-) -> Subtraction:
+def floors_of(raw: xr.Dataset, plain: Channels, stairs: Stairs, s: Settings) -> Floors:
+    """Where no donor shines. An acceptor may, by direct excitation, which is taken off as it is in the `stairs`."""
+    acceptor = with_factors(plain, NEUTRAL | {"direct_excitation": s.typed_factors["direct_excitation"]}, raw).acceptor
+    visited = None if s.binding == AUTO else s.binding
+    return find_floors(stairs, plain.donor + acceptor, [plain.donor, acceptor], movies(raw), visited)
+
+
+def find(raw: xr.Dataset, plain: Channels, stairs: Stairs, direct: Stairs | None, s: Settings) -> Subtraction:
     """From the `plain` channels, the staircases of their total, and those of any `direct` channel."""
-    groups, lengths, total = movies(raw), np.diff(stairs.edges), plain.donor + plain.acceptor
-    floors = find_floors(stairs, total, [plain.donor, plain.acceptor], groups, None if s.binding == AUTO else s.binding)
+    groups, lengths, floors = movies(raw), np.diff(stairs.edges), floors_of(raw, plain, stairs, s)
     binding = floors.binding if s.binding == AUTO else s.binding
     found = Subtraction.none(raw).channels
     found["donor"] = background.estimate(stairs.moments(plain.donor, floors.low), floors.dark, groups, floors.typical)
     acceptor, dark, clean = plain.acceptor, floors.low, True
     if direct is not None:
-        own = Stairs.of(direct, stairs.edges)
-        off = find_floors(own, plain.direct, [plain.direct], groups, binding)
+        off = find_floors(direct, plain.direct, [plain.direct], groups, binding)
         found["acceptor_direct"] = background.estimate(
-            own.moments(plain.direct, off.low), off.dark, groups, off.typical
+            direct.moments(plain.direct, off.low), off.dark, groups, off.typical
         )
         # The donor's laser excites a live acceptor a little, so its channel is dark only once both dyes are.
         both = dark & off.low & np.repeat(off.dark, lengths)
