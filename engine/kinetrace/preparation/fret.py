@@ -1,5 +1,7 @@
 """The automatic preparation of FRET traces: backgrounds, then each dye's life, then correction factors and junk."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -9,6 +11,7 @@ from kinetrace.preparation import dyes, factors, outages, subtraction
 from kinetrace.preparation import light as lights
 from kinetrace.preparation.corrections import NEUTRAL, Channels, corrected_signal, subtracted, with_factors
 from kinetrace.preparation.dyes import Spot
+from kinetrace.preparation.excitation import strong_direct_excitation
 from kinetrace.preparation.factors import Estimate
 from kinetrace.preparation.findings import DARK, WILD, Findings, Report, movies, spans, untouched, withheld, without
 from kinetrace.preparation.floors import Floors
@@ -26,22 +29,24 @@ from kinetrace.words import plural
 def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
     """Correct the traces, and find where each is bleached, dark or wild, and which are junk."""
     plain, left, thorough = subtracted(raw, s.typed_background, {}), Subtraction.none(raw), s.rules > 1
-    scene = _scene(raw, plain, s, report)
+    direct, seeing = _direct(raw, plain, s)
+    scene = _scene(raw, plain, direct, seeing, report)
+    scene.notes[:0] = _missing_channels(scene.spots, s)
     scene.floor, floor_notes = dyes.shared_floor(scene.spots)
     checks = dyes.bright_checks(scene.spots, scene.floor)
     if thorough and "donor" in raw:
         report(0.3, "Finding each trace's background")
-        if _set_aside_outages(scene, plain, checks, s):
+        if _set_aside_outages(scene, plain, checks, seeing):
             scene.floor, floor_notes = dyes.shared_floor(scene.spots)
             checks = (*checks[:2], dyes.bright_checks(scene.spots, scene.floor)[2])
         stairs = _stairs([spot.light for spot in scene.spots], raw, checks)
-        direct = None if scene.direct is None else _stairs(scene.direct, raw, checks)
-        left = subtraction.find(raw, plain.without(scene.outages.frames), stairs, direct, s)
+        others = None if scene.direct is None else _stairs(scene.direct, raw, checks)
+        left = subtraction.find(raw, plain.without(scene.outages.frames), stairs, others, seeing)
     if np.isfinite(left.typical):
         scene.floor, floor_notes = np.zeros(2), []
     if left.changes:
         plain = subtracted(raw, left.levels(s), left.drifts)
-        _subtract(scene, plain, left, s)
+        _subtract(scene, plain, left, seeing)
     floor_notes = floor_notes or subtraction.unproven_notes(left, s)
     scene.notes += [*floor_notes, *dyes.follow_lasers(scene.spots, checks, movies(raw), s)]
     _crop_outages(scene)
@@ -64,7 +69,21 @@ def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
     return found
 
 
-def _scene(raw: xr.Dataset, plain: Channels, s: Settings, report: Report) -> Scene:
+def _direct(raw: xr.Dataset, plain: Channels, s: Settings) -> tuple[list[lights.Light | None] | None, Settings]:
+    """The staircases under the acceptor's own laser, and the settings with which a donor's light shows by itself."""
+    if "acceptor_direct" not in raw:
+        return None, s
+    values, beta = plain.direct / s.typed_factors["beta"], s.typed_factors["beta"]
+    direct = [lights.measure(values[span], 0.0 if s.rules == 1 else None) for span in spans(raw)]
+    if s.rules > 1 and not s.typed_factors["direct_excitation"]:
+        if share := strong_direct_excitation(Stairs.of(direct, offsets(raw)), plain) / beta:
+            return direct, replace(s, direct_excitation=share)
+    return direct, s
+
+
+def _scene(
+    raw: xr.Dataset, plain: Channels, direct: list[lights.Light | None] | None, s: Settings, report: Report
+) -> Scene:
     """Each trace as the typed corrections leave it, with its staircases."""
     channels, hidden, parts = with_factors(plain, s.typed_factors, raw), withheld(raw), spans(raw)
     loaded, floor = raw["signal"].values, 0.0 if s.rules == 1 else None
@@ -75,10 +94,8 @@ def _scene(raw: xr.Dataset, plain: Channels, s: Settings, report: Report) -> Sce
         report(0.3 * i / len(parts), "Finding steps in the intensity")
         light = lights.measure(total[span], floor)
         spots.append(Spot(signal[span], channels[span], total[span], light, dark[span], start, stop))
-    direct = [lights.measure(spot.channels.direct, floor) for spot in spots] if "acceptor_direct" in raw else None
     alone = [spot.signal[np.isfinite(spot.signal)][:20] for spot in spots if spot.light is None]
     scene = Scene(raw, spots, dark, direct, not alone or is_efficiency(np.concatenate(alone)), Outages(dark.copy()))
-    scene.notes += _missing_channels(spots, s)
     if not scene.scaled:
         text = "The signal is mostly outside 0 to 1, so it was not searched for bleaching as FRET would be."
         scene.notes.append(Note(text))
