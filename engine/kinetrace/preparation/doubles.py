@@ -1,9 +1,10 @@
-"""Spots that hold two molecules. Only the total light is judged, so no level or kind of switching is favoured."""
+"""Spots that hold two molecules. Their total light is judged, less what a change of state does to it."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.preparation.corrections import Channels
+from kinetrace.preparation.dimming import are_undone, brightness_at
 from kinetrace.preparation.floors import from_neighbours
 from kinetrace.preparation.stairs import Stairs, moments, robust_spread
 
@@ -16,14 +17,20 @@ _RISK = 0.15  # a pair that is kept adds false states, while a molecule that is 
 
 
 def two_molecules(
-    stairs: Stairs, channels: Channels, lit: NDArray, survives: NDArray, bleached: NDArray, movies: NDArray
+    stairs: Stairs,
+    channels: Channels,
+    lit: NDArray,
+    pair: NDArray,
+    survives: NDArray,
+    bleached: NDArray,
+    movies: NDArray,
 ) -> NDArray:
     """For each trace, why it is taken for two molecules, or "".
 
     Args:
         stairs: the plateaus between each trace's first light and its last.
         channels: corrected for gamma, so that one molecule's total is the same in all states.
-        lit: the frames in which a donor shines.
+        lit, pair: the frames in which a donor shines, and those in which an acceptor does too.
         survives: whether a trace's light lasts to the end of the recording.
         bleached: where each trace's acceptor bleaches, along `frame`.
     """
@@ -34,32 +41,51 @@ def two_molecules(
     # Where donors are hardly ever seen to bleach, the traces were cropped, and a fall of the light has another cause.
     if not lasting.any() or survives[np.unique(stairs.trace)].mean() > 0.95:
         return reasons
-    stairs, level, count = stairs[lasting], plateaus.mean[lasting], plateaus.count[lasting]
+    stairs, count = stairs[lasting], plateaus.count[lasting]
+    efficiency = moments(channels.acceptor, lit, stairs.first, stairs.last).mean / plateaus.mean[lasting]
+    usual = brightness_at(efficiency, channels.acceptor, total, pair, stairs.edges)
+    usual[~pair[(stairs.first + stairs.last) // 2]] = 1  # gamma has made a lone donor as bright as the usual state
+    level, error = plateaus.mean[lasting] / usual, plateaus.error[lasting] / usual
     trace, final = stairs.trace, np.diff(stairs.trace, append=-1) != 0
     last_level = stairs.max(level, final)
     single = from_neighbours(last_level, np.isfinite(last_level), movies, 200)
 
-    # Each plateau is tried as the first after a donor has bleached.
-    before = _sum_before(level * count, trace) / np.maximum(_sum_before(count, trace), 1)
-    after = _highest_from(level - plateaus.error[lasting], trace)
-    fall = np.roll(level, 1) - level
-    falls = (after < _REMAINS * before) & (fall > 0.7 * (before - after))  # in one step, not by fading
-    falls &= stairs.sum(count)[trace] - _sum_before(count, trace) >= 10
-    # A molecule that merely dims was no brighter than the others, and is then much dimmer.
-    falls &= (before > 1.3 * single[trace]) & (after > 0.4 * single[trace])
-    rows = np.flatnonzero(falls)
-    ended, began = stairs.last[rows - 1], stairs.first[rows]
-    for values in (channels.donor, channels.acceptor):  # in a change of state, one channel gains what the other loses
-        gain = moments(values, lit, began, began + 4).mean - moments(values, lit, ended - 4, ended).mean
-        falls[rows[gain > 0.4 * fall[rows]]] = False
+    rows = _halvings(trace, level, error, count, single[trace])
+    ended, began, fall = stairs.last[rows - 1], stairs.first[rows], level[rows - 1] - level[rows]
+    gains = np.array(
+        [
+            moments(own, lit, began, began + 4).mean - moments(own, lit, ended - 4, ended).mean
+            for own in (channels.donor, channels.acceptor)
+        ]
+    )
+    # In a change of state, one channel gains what the other loses. Light that fades loses little in a few frames.
+    other = (gains.max(axis=0) > 0.4 * fall) | (-gains.sum(axis=0) < 0.5 * fall)
     with_acceptor = np.abs(began - bleached[trace[rows]]) <= 5
-    falls[rows[with_acceptor & _is_usual_handover(channels, lit, stairs.edges, bleached)[trace[rows]]]] = False
-    stepped = stairs.sum(falls) > 0
+    rows = rows[~other & ~(with_acceptor & _is_usual_handover(channels, lit, stairs.edges, bleached)[trace[rows]])]
+
+    def kinds(bright: NDArray, dim: NDArray) -> NDArray:
+        return np.column_stack([efficiency[bright], efficiency[dim], np.log(level[bright] / level[dim])])
+
+    rises = len(trace) - 1 - _halvings(*(own[::-1] for own in (trace[-1] - trace, level, error, count, single[trace])))
+    undone = are_undone(kinds(rows - 1, rows), kinds(rises + 1, rises))
+    stepped = np.isin(np.arange(len(reasons)), trace[rows[~undone]])
     reasons[stepped] = STEPPED
 
     brightness = np.log(stairs.sum(level * count) / stairs.sum(count) / single)
-    reasons[_unstepped_pairs(brightness, stepped, survives)] = BRIGHT
+    reasons[_unstepped_pairs(brightness, stepped, survives, undone.sum())] = BRIGHT
     return reasons
+
+
+def _halvings(trace: NDArray, level: NDArray, error: NDArray, count: NDArray, single: NDArray) -> NDArray:
+    """The plateaus that could be the first after one of two donors has bleached."""
+    earlier = _sum_before(count, trace)
+    before = _sum_before(level * count, trace) / np.maximum(earlier, 1)
+    doubt = np.sqrt(np.maximum(_sum_before((error * count) ** 2, trace), 0)) / np.maximum(earlier, 1)
+    after = _highest_from(level - error, trace)
+    falls = (after < _REMAINS * (before - doubt)) & (np.roll(level, 1) - level > 0.7 * (before - after))  # in one step
+    falls &= np.bincount(trace, count)[trace] - earlier >= 10
+    # A molecule that merely dims was no brighter than the others, and is then much dimmer.
+    return np.flatnonzero(falls & (before - doubt > 1.3 * single) & (after > 0.4 * single))
 
 
 def _is_usual_handover(channels: Channels, lit: NDArray, edges: NDArray, bleached: NDArray) -> NDArray[np.bool_]:
@@ -77,11 +103,14 @@ def _is_usual_handover(channels: Channels, lit: NDArray, edges: NDArray, bleache
     return ~(share < (np.median(seen) - 3.5 * robust_spread(seen - np.median(seen)) if len(seen) >= 10 else 0.0))
 
 
-def _unstepped_pairs(brightness: NDArray, stepped: NDArray, survives: NDArray) -> NDArray[np.bool_]:
-    """Pairs in which neither donor bleaches, or both do at once. Those that showed a step say how many to expect."""
+def _unstepped_pairs(brightness: NDArray, stepped: NDArray, survives: NDArray, dimmed: int) -> NDArray[np.bool_]:
+    """Pairs in which neither donor bleaches, or both do at once. Those that showed a step say how many to expect.
+
+    Brightness says nothing if as many single molecules were seen to have `dimmed` by half, as they switched.
+    """
     others = np.isfinite(brightness) & ~stepped
     ended, lasting = others & ~survives, others & survives
-    if ended.sum() < 10 or not stepped.any():
+    if ended.sum() < 10 or stepped.sum() <= dimmed:
         return np.zeros(len(stepped), bool)
     both_last = (lasting.sum() / others.sum()) ** 2
     expected = stepped.sum() * np.where(survives, both_last / (1 - both_last), _AT_ONCE)

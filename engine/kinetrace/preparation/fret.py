@@ -127,7 +127,8 @@ def _set_aside_outages(scene: Scene, plain: Channels, checks: dyes.Checks, s: Se
 
 
 def _crop_outages(scene: Scene) -> None:
-    scene.notes += scene.outages.notes(*scene.crops())
+    if scene.outages.laser_off or scene.outages.unsure:
+        scene.notes += scene.outages.notes(*scene.crops())
     for spot, span in zip(scene.spots, spans(scene.raw), strict=True) if scene.outages.frames.any() else []:
         start, stop = scene.outages.crop(span, spot.start, spot.stop)
         spot.end_at(stop, "no light")

@@ -66,7 +66,9 @@ def judge(
         gamma = gamma_of(trusted)
         even = replace(clean, donor=clean.donor * (gamma.value if gamma.known else typed["gamma"]))
         survives = lives.lit[1] >= lives.window[1]
-        pairs = two_molecules(stairs.within(*lives.lit), even, lives.donor, survives, bounds[1], movies(raw))
+        pairs = two_molecules(
+            stairs.within(*lives.lit), even, lives.donor, lives.pair, survives, bounds[1], movies(raw)
+        )
         reason = np.where(reason == "", pairs, reason)
     estimates["gamma"] = gamma = gamma_of(trusted & (reason == ""))
     if two_lasers:
