@@ -14,6 +14,8 @@ from kinetrace.traces import in_crop, variable, visible
 
 _MOST_PAIRS = 150_000
 _FEWEST_PAIRS = 100
+_LARGEST_BLOCK = 64  # frames; what shows only in longer means is drift
+_LEFT = 0.2  # the correlation of the noise that a suggested lag may leave
 _SLOWER = 0.3  # the noise leaves a correlation of up to 0.2 at the suggested lag, so more than this is switching
 
 
@@ -21,29 +23,48 @@ def autocorrelation(traces: xr.Dataset | xr.DataTree, max_lag: int | None = None
     """The signal's autocorrelation over `lag` in frames, pooled over the kept crops, before any subsampling.
 
     The attribute `suggested` is the shortest `subsample` at which the noise within a state is about uncorrelated.
-    `max_lag` limits only the curve; by default it is ten times the suggestion, and at least 50 frames.
+    `max_lag` limits only the curve; by default it is ten times the suggestion, and at least 50 frames. Where frame
+    times differ, only the traces with the shortest are pooled.
     """
     given = given_traces(traces)
     if given.attrs["kind"] == "tpm":
         raise InputError("Tethered-particle fits model the correlation between frames, and are not subsampled.")
     good = in_crop(given) & (given["masked"].values == 0) if "masked" in given else visible(given)
-    series = varying_series(given["signal"].values, good, spans(given))
-    if not series:
+    parts, signal = spans(given), given["signal"].values
+    groups = [(own, varying_series(signal, good, [parts[i] for i in own])) for own in by_frame_time(given)]
+    groups = [group for group in groups if group[1]]
+    if not groups:
         raise InputError("No kept trace has a signal that varies, so there is no autocorrelation to show.")
+    members, series = groups[0]
+    frame_time = float(given["trace_frame_time"].values[members[0]])
     suggested, finding = _suggestion(series)
+    if (part := _slower_part(series, suggested)) > suggested:
+        suggested = part
+        finding = (
+            f"Part of the noise within a state is correlated over about {part} frames, or is switching too small to see. "
+            f"Using 1 frame in {part} removes it."
+        )
     reach = max(50, 10 * suggested) if max_lag is None else whole("max_lag", max_lag, 1)
     reach = min(reach, max(map(len, series)) - 1)
-    frame_time = float(given.attrs.get("frame_time", np.nan))
     if suggested > 1 and np.isfinite(frame_time):
         finding += f" That is one frame every {suggested * frame_time:.3g} s."
     curve = _curve(series, max(reach, suggested))
     if suggested > 1 and curve[suggested] < _SLOWER:
         finding += " No slower switching shows, so this may be fast switching, which subsampling would erase."
+    if len(groups) > 1:
+        finding += " The frame times differ, and this is for the traces with the shortest."
     return xr.Dataset(
         {"autocorrelation": variable("lag", curve[: reach + 1], "autocorrelation of the signal")},
         coords={"lag": variable("lag", np.arange(reach + 1), "lag", "frames")},
         attrs={"suggested": suggested, "finding": finding, "frame_time": frame_time},
     )
+
+
+def by_frame_time(traces: xr.Dataset) -> list[NDArray]:
+    """The traces of each frame time, to within a tenth: the shortest first, and those without one last."""
+    times = np.nan_to_num(traces["trace_frame_time"].values, nan=LARGEST)
+    order = np.argsort(times, kind="stable")
+    return np.split(order, np.flatnonzero(times[order][1:] > 1.1 * times[order][:-1]) + 1)
 
 
 def varying_series(signal: NDArray, good: NDArray, parts: list[slice]) -> list[NDArray]:
@@ -57,18 +78,43 @@ def varying_series(signal: NDArray, good: NDArray, parts: list[slice]) -> list[N
     return series
 
 
-def oversampling(series: list[NDArray]) -> tuple[int, bool]:
-    """Over how many frames the signal's fast part is correlated, and whether that is noise and not switching.
+def oversampling(series: list[NDArray]) -> tuple[int, int, int]:
+    """Over how many frames these are correlated: what is surely noise, the signal's fast part, and any part of the noise.
 
-    It is noise if something slower shows beyond it, or else if the values are normal, as a bead's in a trap are.
+    The fast part is noise, and not switching, if something slower shows beyond it, or else if the values are normal, as a bead's in a trap are.
     """
     lag = _suggestion(series)[0]
+    part = _slower_part(series, lag)
     if lag == 1:
-        return 1, True
+        return 1, 1, part
     values = np.concatenate([own[np.isfinite(own)] / np.nanstd(own) for own in series])
     chance = 3 * np.sqrt(lag / len(values))
     normal = abs(np.mean(values**3)) < 0.05 + 2 * chance and abs(np.mean(values**4) - 3) < 0.1 + 4 * chance
-    return lag, bool(normal or _curve(series, lag)[lag] >= _SLOWER)
+    return lag if normal or _curve(series, lag)[lag] >= _SLOWER else 1, lag, part
+
+
+def _slower_part(series: list[NDArray], lag: int) -> int:
+    """The lag at which a slower part of the noise has lost its memory too, or else the `lag` of the fastest.
+
+    White noise hides a bead's slow motion from one frame to the next. Averaging takes the white noise away: the
+    motion then shows as a wide central peak of the differences, and switching as jumps outside that peak.
+    """
+    blocks, size = [values[::lag] for values in series], 1
+    if len(differences := _differences(blocks, 1)) < _FEWEST_PAIRS:
+        return lag
+    white = _central_variance(differences)
+    while size < _LARGEST_BLOCK and white > 0:
+        blocks, size = [(own[:-1:2] + own[1::2]) / 2 for own in blocks], 2 * size
+        if len(differences := _differences(blocks, 1)) < 4 * _FEWEST_PAIRS:
+            break
+        central = _central_variance(differences)
+        if np.mean(differences**2 > 9 * central) > 0.05:  # in longer blocks the jumps would merge into a peak
+            break
+        if central > 2 * white / size:
+            slower = lag * size * _suggestion(blocks)[0]
+            left = _differences(series, slower)
+            return slower if slower > lag * size and white < (1 - _LEFT) * _central_variance(left) else lag
+    return lag
 
 
 def _curve(series: list[NDArray], reach: int) -> NDArray:

@@ -11,12 +11,12 @@ from kinetrace.traces import KINDS, with_frame_time
 ALWAYS_KEPT = ("signal", "start", "stop", "keep", "used")
 _REPLACEABLE = (*ALWAYS_KEPT, "condition", "trace_frame_time")
 AUTOMATIC_VARIABLES = (
-    *("masked", "bleach_steps", "auto_start", "auto_stop", "auto_reason", "auto_quality"),
+    *("masked", "bleach_steps", "auto_start", "auto_stop", "auto_reason", "auto_quality", "auto_lags"),
     *("x_filtered", "y_filtered", "brightness", "bound", "baseline", "relative_brightness"),
     *(f"{channel}_{part}" for channel in CHANNELS for part in ("background", "drift")),
 )
 AUTOMATIC_ATTRIBUTES = (
-    *("auto_key", "auto_notes", "auto_notes_details", "auto_finding", "auto_stride", "auto_correlated", "binding"),
+    *("auto_key", "auto_notes", "auto_notes_details", "auto_finding", "binding"),
     *(f"estimated_{factor}{end}" for factor in NEUTRAL for end in ("", "_low", "_high")),
     *(f"applied_{factor}" for factor in NEUTRAL),
 )

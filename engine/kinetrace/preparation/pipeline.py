@@ -102,7 +102,7 @@ def prepare(
     report(0.0, "Preparing traces")
     raw = _relabelled(loaded, s)
     found = automatic(raw, given, s, report)
-    stride, how, notes = thinning(found, s, raw.attrs.get("frame_time", float("nan")))
+    stride, how, notes = thinning(found, raw, s)
     originals = {f"raw_{name}": loaded[name].variable for name in ALWAYS_KEPT}
     prepared = raw.assign({**originals, **found.variables}).assign_attrs(found.attrs)
     selection, remarks = select(prepared, s, stride)
