@@ -41,8 +41,8 @@ def autocorrelation(traces: xr.Dataset | xr.DataTree, max_lag: int | None = None
     if (part := _slower_part(series, suggested)) > suggested:
         suggested = part
         finding = (
-            f"Part of the noise within a state is correlated over about {part} frames, or is switching too small to see. "
-            f"Using 1 frame in {part} removes it."
+            f"Part of the noise within a state is correlated over about {part} frames, or is switching too small to "
+            f"see. Using 1 frame in {part} removes it."
         )
     reach = max(50, 10 * suggested) if max_lag is None else whole("max_lag", max_lag, 1)
     reach = min(reach, max(map(len, series)) - 1)
@@ -79,9 +79,10 @@ def varying_series(signal: NDArray, good: NDArray, parts: list[slice]) -> list[N
 
 
 def oversampling(series: list[NDArray]) -> tuple[int, int, int]:
-    """Over how many frames these are correlated: what is surely noise, the signal's fast part, and any part of the noise.
+    """The frames over which each is correlated: what is surely noise, the fast part, and any part of the noise.
 
-    The fast part is noise, and not switching, if something slower shows beyond it, or else if the values are normal, as a bead's in a trap are.
+    The fast part is noise, and not switching, if something slower shows beyond it, or else if the values are normal,
+    as a bead's in a trap are.
     """
     lag = _suggestion(series)[0]
     part = _slower_part(series, lag)

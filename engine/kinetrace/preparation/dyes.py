@@ -88,10 +88,9 @@ def follow_lasers(traces: list[Spot], checks: Checks, movies: NDArray, s: Settin
         # Movies may differ in how long their checks are.
         large = np.flatnonzero((np.bincount(movies) >= 4) & movies.any())
         for own in [traces, *([traces[i] for i in np.flatnonzero(movies == movie)] for movie in large)]:
-            first, last = outside_dark_donors([t.channels.donor for t in own], [t.channels.acceptor for t in own])
-            # Within an outage, which is all that is dark so far, there is only noise to step.
-            first *= own[0].dark[first : first + 2].sum() < 2
-            windows.append((own, first, None if last and own[0].dark[last - 2 : last].sum() == 2 else last))
+            windows.append(
+                (own, *outside_dark_donors([t.channels.donor for t in own], [t.channels.acceptor for t in own]))
+            )
     for own, first, last in windows:
         for trace in own if first or last is not None else []:
             trace.start, trace.checked = min(max(trace.start, first), trace.stop), max(trace.checked, first)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetrace.preparation.stairs import Moments, Stairs, robust_spread
+from kinetrace.preparation.stairs import Moments, Stairs, moments, robust_spread
 from kinetrace.preparation.steps import noise_of, spread_of
 
 _LASTING = 5  # frames; the level of a briefer plateau is too unsure to be a floor
@@ -69,6 +69,9 @@ def find_floors(
         clear &= height > 0.1 * np.abs(below.mean - from_neighbours(below.mean, clear, movies))
     # A dye bleaches in one step, which is half of the light if the spot held two.
     ends = clear & (course.final >= np.maximum(_FINAL, 2 * course.returned)) & (course.last_fall > 0.35 * height)
+    if len(channels) == 2:
+        possible &= ~_are_last_light(stairs, channels, low, below.mean, ends, stairs.max(stairs.last, ~rows))
+        clear, ends = clear & possible, ends & possible
     visits = clear & (height > 3 * below.noise)
     bursts = visits & (course.waited + course.returned > course.lit)
     count = np.count_nonzero(below.count + above.count)
@@ -96,7 +99,8 @@ def find_floors(
             # Darkness far from zero is a bold claim, since dyes also dim. It needs enough traces in which it looks
             # just like darkness, and more of them in traces of many lengths, which someone has cropped already.
             sure = _share_like_darkness(stairs, examples, low, lit, channels, height) * examples.sum()
-            needed = 0.5 * count if _are_cropped(stairs.max(stairs.last) - stairs.edges[:-1]) else min(0.08 * count, 15)
+            cropped = _are_cropped(stairs.max(stairs.last) - stairs.edges[:-1])
+            needed = min(0.5 * count, 30) if cropped else min(0.08 * count, 15)
             faint = typical < 0.1 * np.median(below.mean[examples])
             if (len(channels) == 2 or faint) and sure < max(needed, 0.5 * examples.sum()):
                 return None
@@ -116,26 +120,58 @@ def find_floors(
         found = judged_by(ends | bursts, possible) if enough else None
     # Visits may be long or brief, many or few. Then neither final darkness nor bursts are the rule.
     arriving = visited is None and _arrivals_match(course.waited[visits], course.final[visits])
-    if (visited or arriving) and visits.any() and not (found and found.binding):
-        if (own := judged_by(visits, possible, True)) and (visited or not (found and found.bleaches)):
-            found = own
+    arriving = arriving and not _in_proportion(below.mean[visits], height[visits])
+    settled = found and (found.binding or (found.bleaches and not visited))
+    if (visited or arriving) and visits.any() and not settled:
+        found = judged_by(visits, possible, True) or found
     if found:
         return found
-    unproven = visits & (below.mean > 0.25 * height)
-    if unproven.any() and unproven.sum() < max(8, 0.5 * count):
-        whole = not _are_cropped(np.diff(stairs.edges))
-        unproven &= whole and _share_like_darkness(stairs, unproven, low, lit, channels, height) > 0.5
+    unproven = visits & (below.mean > 0.25 * height) & (not _are_cropped(np.diff(stairs.edges)))
+    if 0 < unproven.sum() < max(8, 0.5 * count):
+        unproven &= _share_like_darkness(stairs, unproven, low, lit, channels, height) > 0.5
     return Floors(low, below.mean, height, stepped, np.zeros(len(height), bool), np.nan, unproven=unproven)
+
+
+def _are_last_light(
+    stairs: Stairs, channels: Sequence[NDArray], low: NDArray, level: NDArray, ends: NDArray, until: NDArray
+) -> NDArray[np.bool_]:
+    """Traces that fall for good to a level from which others, lit `until` then, go on to bleach: a dim state."""
+    ordered, none = np.sort(level[ends]), np.zeros(len(ends), bool)
+    if len(ordered) < 10:
+        return none
+    size = np.arange(1, len(ordered))
+    split = 1 + np.argmax(
+        np.cumsum(ordered - ordered.mean())[:-1] ** 2 / (size * size[::-1])
+    )  # into the tightest groups
+    groups = ordered[:split], ordered[split:]
+    gap = np.median(groups[1]) - np.median(groups[0])
+    if split < 4 or gap <= 3 * sum(robust_spread(own - np.median(own)) for own in groups):
+        return none
+    lower, upper = ends & (level < ordered[split]), ends & (level >= ordered[split])
+    last = until[lower].astype(np.int64) - 1  # the frame next to a step may hold part of it
+    first = np.maximum(last - _FINAL, stairs.edges[:-1][lower])
+    # Two backgrounds give two groups too, but then the upper one is not the lower one's light in each channel.
+    apart = [moments(own, ~low, first, last).mean - np.median(stairs.moments(own, low).mean[upper]) for own in channels]
+    return level >= ordered[split] if np.mean(np.hypot(*apart) < 0.2 * gap) > 0.2 else none
 
 
 def _arrivals_match(waited: NDArray, final: NDArray) -> bool:
     """Whether about as many spots begin dark as end so, or more. Dyes that stay are there from the start."""
-    arrivals, departures = np.sum(waited >= _LASTING), np.sum(final >= _LASTING)
+    arrivals, departures = (int(np.count_nonzero(own >= _LASTING)) for own in (waited, final))
     if arrivals < max(4, 0.05 * len(waited)):  # so few may be blinks
         return False
     # A shutter that opens late keeps all traces waiting alike.
     together = np.sum(np.abs(waited - np.median(waited[waited >= _LASTING])) < _LASTING) > 0.75 * arrivals
-    return bool(not together and departures - arrivals < 3 * np.sqrt(arrivals + departures))
+    # Bleaching makes darkness at the end commoner than at the start, and longer, by more than chance does.
+    commoner = departures - arrivals > 3 * np.sqrt(arrivals + departures)
+    longer = final.sum() > 4 * waited.sum() and np.sum(final - waited) > 2.5 * np.linalg.norm(final - waited)
+    return not (together or commoner or longer)
+
+
+def _in_proportion(floor: NDArray, height: NDArray) -> bool:
+    """Whether brighter spots have higher floors, as a dye's dim state does. Uneven stray light follows less closely."""
+    ranks = np.array([own.argsort().argsort() for own in (floor, height)], float)
+    return len(floor) >= 8 and bool(np.corrcoef(ranks)[0, 1] > 0.8)
 
 
 def _are_cropped(lengths: NDArray) -> bool:

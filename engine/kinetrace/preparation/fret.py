@@ -13,7 +13,18 @@ from kinetrace.preparation.corrections import NEUTRAL, Channels, corrected_signa
 from kinetrace.preparation.dyes import Spot
 from kinetrace.preparation.excitation import strong_direct_excitation
 from kinetrace.preparation.factors import Estimate
-from kinetrace.preparation.findings import DARK, WILD, Findings, Report, movies, spans, untouched, withheld, without
+from kinetrace.preparation.findings import (
+    DARK,
+    GAP,
+    WILD,
+    Findings,
+    Report,
+    movies,
+    spans,
+    untouched,
+    withheld,
+    without,
+)
 from kinetrace.preparation.floors import Floors
 from kinetrace.preparation.judging import judge
 from kinetrace.preparation.lives import Lives, Scene, in_visits, until_bleaching
@@ -75,10 +86,9 @@ def _direct(raw: xr.Dataset, plain: Channels, s: Settings) -> tuple[list[lights.
         return None, s
     values, beta = plain.direct / s.typed_factors["beta"], s.typed_factors["beta"]
     direct = [lights.measure(values[span], 0.0 if s.rules == 1 else None) for span in spans(raw)]
-    if s.rules > 1 and not s.typed_factors["direct_excitation"]:
-        if share := strong_direct_excitation(Stairs.of(direct, offsets(raw)), plain) / beta:
-            return direct, replace(s, direct_excitation=share)
-    return direct, s
+    if s.rules == 1 or s.typed_factors["direct_excitation"]:
+        return direct, s
+    return direct, replace(s, direct_excitation=strong_direct_excitation(Stairs.of(direct, offsets(raw)), plain) / beta)
 
 
 def _scene(
@@ -189,6 +199,8 @@ def _corrected(
 def _settle(scene: Scene, lives: Lives, found: Findings, s: Settings) -> None:
     """Write each spot's crop and masks into the findings. A class that is brought back gets the frames that it has."""
     signal, found.bleach_steps = without(found.signal, withheld(scene.raw)), lives.falls
+    if scene.outages.frames.any():  # padding less a background is still no measurement
+        found.masked[scene.outages.frames & np.isnan(scene.raw["signal"].values)] = GAP
     for i, (spot, span) in enumerate(zip(scene.spots, spans(scene.raw), strict=True)):
         spot.signal = signal[span]
         if spot.reason in s.include:

@@ -38,10 +38,10 @@ def examine(raw: xr.Dataset, s: Settings, report: Report) -> Findings:
         seen = without(values, frames)
         return find_floors(Stairs.of(lights.leaving_out(frames, measured, parts), edges), seen, [seen], groups)
 
-    unseen = outages.find([values], values == 0, edges, groups, floors_without)
+    unseen = outages.find([values], np.zeros(len(values), bool), edges, groups, floors_without)
     if unseen.frames.any():
         measured, values = lights.leaving_out(unseen.frames, measured, parts), without(values, unseen.frames)
-        _set_aside(found, unseen, parts, s)
+    _set_aside(found, unseen, parts, s)
     stairs = Stairs.of(measured, edges)
     floors = find_floors(stairs, values, [values], groups)
     stays = floors.bleaches if s.binding == AUTO else not s.binding
@@ -84,7 +84,7 @@ def _set_aside(found: Findings, unseen: outages.Outages, parts: list[slice], s: 
     found.notes += unseen.notes(found.start, found.stop, "dyes")
     if s.dark:
         found.masked[unseen.frames & (found.masked == 0)] = DARK
-    for i, span in enumerate(parts if s.bleaching else []):
+    for i, span in enumerate(parts if s.bleaching and unseen.laser_off else []):
         found.start[i], found.stop[i] = unseen.crop(span, found.start[i], found.stop[i])
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.preparation.light import Light, brightness
+from kinetrace.preparation.steps import noise_of
 
 _LONGEST_CHECK = 50  # frames
 _JITTER = 2  # a laser is not switched at quite the same frame in every movie
@@ -71,12 +72,14 @@ def _check_length(donors: Sequence[NDArray], acceptors: Sequence[NDArray]) -> in
         return 0
     each = np.array(pairs)  # trace, channel, frame
     donor, acceptor = each.mean(axis=0)
+    noise = noise_of(donor)
     for end in 2 + np.flatnonzero(np.diff(donor)[1:_LONGEST_CHECK] > 0):
         after, check = donor[end : end + 5].mean(), slice(max(end - _JITTER, 1))
         usual = after + acceptor[end : end + 5].mean()
         sudden = donor[end - 1] < 0.5 * after < donor[end] and donor[check].max() < 0.25 * after
         lit = acceptor[check].mean()
-        if not (sudden and after > 0.1 * usual and lit > 0.25 * usual and donor[check].mean() < 0.04 * lit):
+        shines = lit > max(0.25 * usual, 3 * noise)  # where all is dark, noise alone could meet the proportions
+        if not (sudden and after > 0.1 * usual and shines and donor[check].mean() < 0.04 * lit):
             continue
         # One molecule may leave a very high efficiency at any time. Many do not at once, nor one through darkness.
         own = each[:, 0, end : end + 3].mean(axis=1) - each[:, 0, check].mean(axis=1)

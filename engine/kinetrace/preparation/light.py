@@ -41,16 +41,14 @@ def measure(intensity: NDArray, floor: float | None = 0.0) -> Light | None:
     return Light(frames, values, steps, noise)
 
 
-def leaving_out(
-    frames: NDArray, lights: Sequence[Light | None], parts: Sequence[slice], floor: float | None = None
-) -> list[Light | None]:
-    """The staircases of the traces at these `parts` along `frame`, measured anew where they hold any of the `frames`."""
+def leaving_out(frames: NDArray, lights: Sequence[Light | None], parts: Sequence[slice]) -> list[Light | None]:
+    """The staircases of the traces at these `parts` along `frame`, measured anew without any of the `frames`."""
     found = list(lights)
     for i, (light, span) in enumerate(zip(lights, parts, strict=True)):
         if light is not None and (out := frames[span][light.frames]).any():
             values = np.full(span.stop - span.start, np.nan)
             values[light.frames[~out]] = light.values[~out]
-            found[i] = measure(values, floor)
+            found[i] = measure(values, None)
     return found
 
 

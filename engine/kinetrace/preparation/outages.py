@@ -18,7 +18,8 @@ from kinetrace.words import listed
 
 _FEWEST = 4  # traces that must change at once to show a laser
 _SUDDEN = 10  # times the median change nearby, which is 7 standard deviations
-_DARK = 0.08  # of the donors' usual light: more than this is an efficiency under about 0.95
+_DARK = 0.08  # of a dye's light, which allows for a background that drifts
+_QUENCHED = 0.015  # the same where acceptors shine: a state at an efficiency of 0.98 leaves the donors more
 
 
 @dataclass(frozen=True)
@@ -73,9 +74,8 @@ class Outages:
             notes.append(Note(text, "record"))
         if frames := where(self.unsure):
             text = (
-                f"All donors of a movie are dim together in frames {frames}, and no other darkness shows why. If "
-                "their laser was off, set the background by hand: those frames lack the laser's stray light, and "
-                "may pass for a state."
+                f"All {dyes} of a movie are dim together in frames {frames}. If a laser was switched there, crop "
+                "those frames away, since they pass for a state, and set the background, which they may have spoilt."
             )
             notes.append(Note(text))
         return notes
@@ -110,18 +110,24 @@ def find(
         levels, written = [np.zeros(len(movies))] * 2, np.zeros_like(written)
     else:  # in one colour, the lowest level may be a state
         return Outages(np.zeros_like(written))
-    off, others = [], []
+    off, unsure = [], []
     for stretch in stretches:
-        bounds = stretch.bounds(edges)
+        # A background that is borrowed from the neighbours is too rough to judge by, if others have their own.
+        bounds, sure = stretch.bounds(edges), known[stretch.traces] | ~known[stretch.traces].any()
+        light = np.nan_to_num(floors.typical, nan=stretch.depth)
         excess = [
-            np.nanmean(moments(own, suspected, *bounds).mean - level[stretch.traces]) / stretch.depth
+            np.nanmean((moments(own, suspected, *bounds).mean - level[stretch.traces])[sure]) / light
             for own, level in zip(colours, levels, strict=True)
         ]
         final = np.array_equal(bounds[1], edges[stretch.traces + 1])
         if final and known.any() and not floors.dark.any() and np.abs(excess).max() < _DARK / 2:
             continue  # it is like the darkness that too few traces show, and so bears that out
-        (off if excess[0] < _DARK else others).append(stretch)
-    return Outages(_with(written, off, edges), off, [] if known.any() else others)
+        # In one colour, darkness itself may be a state that all spots share until an injection.
+        if excess[0] < (-_DARK if len(channels) == 1 else _DARK if excess[1] < _DARK else _QUENCHED):
+            off.append(stretch)
+        elif excess[0] < _DARK or not known.any():
+            unsure.append(stretch)
+    return Outages(_with(written, off, edges), off, unsure)
 
 
 def _with(frames: NDArray, stretches: list[Stretch], edges: NDArray) -> NDArray[np.bool_]:
@@ -185,9 +191,8 @@ def _dim(channels: Sequence[NDArray], edges: NDArray, traces: NDArray, window: s
         noise = np.nanmean(np.diff(own) ** 2) / 2
         if depth > np.sqrt(noise) and np.nanvar(own, axis=1).mean() <= 1.5 * noise:
             first = next((before for before, after in switches if after == first), 0)
-            last = next((after for before, after in switches if before == last), None)
-            last = window.indices(int(lengths.max()))[1] if last is None else begin + last
-            yield Stretch(traces, begin + first, last, float(depth))
+            last = next((begin + after for before, after in switches if before == last), window.stop or lengths.max())
+            yield Stretch(traces, begin + first, int(last), float(depth))
 
 
 def _switches(values: NDArray) -> list[tuple[int, int]]:
@@ -196,13 +201,16 @@ def _switches(values: NDArray) -> list[tuple[int, int]]:
     change = sums[:, 5:] - sums[:, :-5]  # from three frames to three others, with two between
     count = np.isfinite(change).sum(axis=0)
     change[np.isnan(change)] = 0
-    total = np.abs(change.sum(axis=0))
-    size = total / np.sqrt(np.maximum(count, 1))
+    total = change.sum(axis=0)
+    signed = total / np.sqrt(np.maximum(count, 1))
+    size = np.abs(signed)
     # k rows that change alike give a total of √k times their norm.
     shared = np.flatnonzero((total**2 >= 0.9 * _FEWEST * (change**2).sum(axis=0)) & (size > 3 * np.median(size)))
     found: list[tuple[int, int]] = []
     for t in shared[np.argsort(-size[shared])][:50].tolist():
-        if size[t] < size[max(t - 4, 0) : t + 5].max() or size[t] <= _SUDDEN * np.median(size[max(t - 40, 0) : t + 41]):
+        usual = np.median(size[max(t - 40, 0) : t + 41])
+        goes_on = (signed[t + 6 : t + 8] * np.sign(signed[t]) > 0.2 * size[t] + 3 * usual).any()  # as a reaction does
+        if goes_on or size[t] < size[max(t - 4, 0) : t + 5].max() or size[t] <= _SUDDEN * usual:
             continue
         rows = values[:, t : t + 8]
         course = rows[np.isfinite(rows).all(axis=1)].sum(axis=0)
