@@ -3,6 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 import kinetrace as kt
+from kinetrace.notes import notes_in
 from kinetrace.preparation import autocorrelation, prepare
 
 
@@ -67,3 +68,17 @@ def test_fast_switching_in_white_noise_needs_no_subsampling(separation):
 def test_a_suggestion_that_could_erase_the_switching_says_so():
     assert "would erase" in autocorrelation(force(recording(3, (0.0, 3.0), dwell=10)), max_lag=2).finding
     assert "would erase" not in autocorrelation(force(recording(3, (0.0, 3.0)))).finding
+
+
+def test_traces_that_are_thinned_for_the_sake_of_faster_ones_are_offered_alone():
+    raw = kt.from_arrays([recording(10, (0.0, 5.0)), recording(0, (0.0, 5.0), frames=5000)], [2e-5, 1e-3], kind="force")
+    both = prepare(raw)
+    (note,) = [own for own in notes_in(both.attrs, "prepare_notes") if "frame times differ" in own]
+    assert both.stride >= 15 and note.weight == "decide"
+    assert prepare(both, **note.proposal["settings"]).frames_used.values.tolist() == [0, 5000]
+
+
+def test_white_noise_does_not_hide_the_beads_motion():
+    raw = force(recording(20, (0.0, 4.0)) + np.random.default_rng(2).normal(size=60_000))
+    assert 25 <= autocorrelation(raw).suggested <= 100
+    assert "Part of the noise stays correlated" in prepare(raw).prepare_notes
