@@ -162,6 +162,37 @@ def test_smoothed_traces_are_called_so_and_blurred_ones_are_not(smooth):
     assert all("have been smoothed" in result[node].attrs["notes"] for node in ("fit", "rates"))
 
 
+def test_a_drifting_baseline_makes_no_state_and_is_named():
+    traces = kt.simulate([12, 12.6], TRUE, kind="force", noise=0.1, n_traces=1, frames=16_000, frame_time=0.02)
+    traces["signal"].values[:] += np.linspace(0, 1, 16_000)
+    result = kt.fit(traces, range(1, 4))
+    assert result["fit"].attrs["recommended"] == 2 and "baseline drifts" in result["fit"].attrs["notes"]
+    assert (result["fit/K2"]["path"].values == traces["true_state"].values).mean() > 0.95
+
+
+def test_tethers_with_baselines_of_their_own_keep_their_step():
+    traces = kt.simulate([0, 15], TRUE, kind="force", noise=3, n_traces=8, frames=1000, level_shift=100)
+    result = kt.fit(traces, range(1, 4))
+    assert result["fit"].attrs["recommended"] == 2
+    assert np.diff(result["fit/K2"]["level"])[0] == pytest.approx(15, rel=0.05)
+
+
+@pytest.mark.parametrize(("levels", "photons"), [([0.1], 30), ([0.1, 0.7], 10)])
+def test_the_skew_of_few_photons_is_no_switching(levels, photons):
+    rng = np.random.default_rng(0)
+    counts = [1.0 * rng.poisson([photons * (1 - own), photons * own], (300, 2)) for own in np.resize(levels, 40)]
+    result = kt.fit(kt.from_arrays(counts), range(1, 4))
+    assert result["fit"].attrs["recommended"] == len(levels) and "clear" in result["fit"].attrs["finding"]
+    np.testing.assert_allclose(result[f"fit/K{len(levels)}"]["level"], levels, atol=0.02)
+
+
+def test_an_intermediate_under_half_a_frame_is_not_put_down_to_blur():
+    rates = [[0, 2, 0], [25, 0, 25], [0, 2, 0]]
+    result = kt.clean_blur(kt.fit(kt.simulate([0.2, 0.5, 0.8], rates, n_traces=20, noise=0.04), [2, 3]))
+    assert "more slowly than blur explains" in result["fit"].attrs["finding"]
+    assert "does not explain all" in result["blur"].attrs["finding"]
+
+
 def test_a_refusal_names_its_cause():
     with pytest.raises(kt.InputError, match=r"only 3 usable frames \(1 trace\).*fewer than 5 frames"):
         kt.fit(kt.prepare(kt.from_arrays([[0.3, 0.7, 0.3]])))

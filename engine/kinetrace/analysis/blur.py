@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from kinetrace import arguments
-from kinetrace.analysis.counting import count_states
+from kinetrace.analysis.counting import beyond_blur, count_states
 from kinetrace.analysis.dwells import Binned, Dwells, path_of
 from kinetrace.analysis.ensemble_node import signal_units
 from kinetrace.analysis.fitting import fit
@@ -100,7 +100,9 @@ def clean_blur(
     attrs: dict[str, Any] = {"source": source, "states": size or 0, "middle": 0 if middle is None else middle + 1}
     attrs |= {"intermediate": "untested" if verdict is None else "real" if verdict.name == "ok" else "blur"}
     attrs |= {"gain": np.nan if verdict is None else verdict.gain}
-    finding, notes = _finding(node, middle, verdict, len(frames), again[path].attrs["finding"])
+    finding, notes = _finding(
+        node, middle, verdict, int((dwells.after >= 0).sum()), len(frames), again[path].attrs["finding"]
+    )
     if source == "fit" and again[path].attrs["recommended"] > (count := result[path].attrs["recommended"]):
         finding += f" Trust the {count} of the raw signal: blur that lasts two frames is left, and passes for a state."
     overview = xr.Dataset(variables, coords, attrs | described({"states": size, "source": source}, finding, notes))
@@ -195,13 +197,16 @@ def _across_frame_times(dwells: Dwells, steps: Steps) -> dict[str, xr.Variable]:
 
 
 def _finding(
-    node: xr.Dataset, middle: int | None, verdict: _Verdict | None, moved: int, second: str
+    node: xr.Dataset, middle: int | None, verdict: _Verdict | None, jumps: int, moved: int, second: str
 ) -> tuple[str, list[Note]]:
     done = f"{plural(moved, 'frame')} moved. After cleanup: {second.split('. ')[0].rstrip('.')}."
     if middle is None or verdict is None:
         text = "No middle state was there to test. Rates allow for blur by themselves, and need no cleanup."
         return done if moved else text, [Note(text, "record")] * bool(moved)
     name = f"In the fit with {node.sizes['state']} states, the middle one at {figure(node['level'].values[middle])}"
+    if verdict.name == "blur" and beyond_blur(verdict.gain, jumps):
+        text = "is too brief to tell from blur, yet the camera's exposure does not explain all of it"
+        return f"{name} {text}. Shorter frames would tell. {done}", []
     if verdict.name == "blur":
         return f"{name} is blur: the camera's exposure explains it. {done}", []
     if verdict.name != "ok":

@@ -21,6 +21,7 @@ from kinetrace.running import Runner
 from kinetrace.words import figure, listed, plural
 
 _PER_JUMP = 0.02  # nats; blur alone gave up to 0.003 in simulations, and a real intermediate gives tenths
+_SLOW = 200  # steps; the wander of real molecules relaxes in tens
 _STRONG = 5.0  # nats; odds of 150 to 1
 
 
@@ -36,7 +37,7 @@ class Count:
 
 
 def count_states(steps: Steps, traces: xr.Dataset, counts: Sequence[int], seed: int, runner: Runner) -> Count:
-    data = data_of(traces, steps, runner.part(0, 0.7))
+    data = replace(data_of(traces, steps, runner.part(0, 0.7)), switching=steps.has_memory)
     growth = Growth(data, max(counts), seed)
     tried, verdicts = _judged(growth)
     score = {size: evidence(fitted) - evidence(tried[1]) for size, fitted in tried.items()}
@@ -84,8 +85,13 @@ def _verdicts(fitted: Fitted, gain: float) -> NDArray:
     """The model describes a blurred frame only roughly, so a brief middle level gains a little from every jump."""
     own, level = standing(fitted), fitted.model.level
     brief = (own.dwell < 2) & (level > level.min()) & (level < level.max()) & (own.verdict == "ok")
-    weak = gain < _PER_JUMP * np.count_nonzero(np.diff(fitted.scores.path))
+    weak = not beyond_blur(gain, np.count_nonzero(np.diff(fitted.scores.path)))
     return np.where(brief & weak, "blur", own.verdict).astype(object)
+
+
+def beyond_blur(gain: float, jumps: int) -> bool:
+    """Whether a middle level gains more evidence than it would from blur."""
+    return gain >= max(_PER_JUMP * jumps, _STRONG)
 
 
 def _worth_showing(fitted: Fitted, verdict: NDArray, gain: float) -> bool:
@@ -148,6 +154,8 @@ def _doubts(count: Count, true: int, tried: dict[int, Fitted], growth: Growth, s
         return _told_apart(pair)
 
     doubts, settle = [], "A brighter or steadier recording, or a condition that favours one of them, would settle it."
+    if growth.likeliest.model.has_baselines and growth.plainly_steps(growth.likeliest) != (true > 1):
+        doubts.append("the baselines differ or drift by far more than any step. Subtracting them would settle it.")
     if true > 2 and steps.was_smoothed:
         doubts.append("smoothing turns jumps into levels between. The raw traces would settle it.")
     if (true > 1 or growth.rival.gaps) and growth.rival.lead > _STRONG:
@@ -164,6 +172,13 @@ def _doubts(count: Count, true: int, tried: dict[int, Fitted], growth: Growth, s
         # With one state there is no neighbour to lend shape to, so any gain from a second level is in earnest.
         if gain > _STRONG and _nearly_sound(larger, 1 - CLOSE_CALL if true > 1 else 0.5, gain):
             doubts.append(f"one of them may be two, at {closest(larger)}, which overlap. {settle}")
+        jumps = np.count_nonzero(np.diff(larger.scores.path))
+        if set(verdict) == {"ok", "blur"} and standing(larger).apart.min() > APART and beyond_blur(gain, jumps):
+            level = shown_levels(larger)[0][verdict == "blur"][0]
+            doubts.append(
+                f"jumps pass {figure(level, 2)} more slowly than blur explains, as through a state that lasts under "
+                "half a frame. Shorter frames would settle it."
+            )
         if gain > 4 * _STRONG and set(verdict) == {"ok", "outlier"}:
             level = shown_levels(larger)[0][verdict == "outlier"][0]
             doubts.append(
@@ -174,7 +189,7 @@ def _doubts(count: Count, true: int, tried: dict[int, Fitted], growth: Growth, s
 
 
 def _notes(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> list[Note]:
-    notes, model = [], tried[true].model
+    notes, model = [], (count.found[true].fitted if true in count.found else tried[true]).model
     if not count.continuum and true + 1 in tried and count.evidence[true + 1] > count.evidence[true] + 4 * _STRONG:
         larger, level = standing(tried[true + 1]), steps.centre + steps.scale * tried[true + 1].model.level
         for k in np.flatnonzero((larger.verdict == "rare") & (larger.apart > APART) & (larger.seen_in > 0)):
@@ -184,7 +199,17 @@ def _notes(count: Count, true: int, tried: dict[int, Fitted], steps: Steps) -> l
                     "They are too few to count as a state; look at the traces that fit worst."
                 )
             )
-    if not count.continuum and (model.wander > 0.5 * model.whole_noise).any():
+    # The wander's eight points follow a drift closely only while it is about as small as the noise.
+    if model.wander.max() > max(steps.noise, model.noise.max()) and model.wander_time > _SLOW * np.median(
+        steps.step_time
+    ):
+        notes.append(
+            Note(
+                "The baseline drifts by more than the noise. That is followed only roughly, and can bias the paths and "
+                "rates. Subtract the drift, or cut the recording into shorter traces."
+            )
+        )
+    elif not count.continuum and (model.wander > 0.5 * model.whole_noise).any():
         notes.append(
             Note(
                 f"Within a state the level wanders, by up to {figure(abs(steps.scale) * model.wander.max(), 2)} (SD) "

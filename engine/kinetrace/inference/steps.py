@@ -94,10 +94,26 @@ class Steps:
         has_noise = self.kind != "tpm" and not self.jitter  # without any, blurred jumps alone look so
         return has_noise and bool(first > chance and min(later) < -chance)
 
-    def sample(self, size: int, rng: np.random.Generator) -> tuple["Steps", NDArray]:
-        """Some `size` steps, in random pieces of traces; and the row that each piece is from."""
+    @cached_property
+    def has_memory(self) -> bool:
+        """Whether, within traces, a value says anything about the next one or the next twenty. Any switching does."""
+        values = np.clip(self.data[:, 0], -6, 6)
+        means = np.add.reduceat(np.nan_to_num(values), self.edges[:-1], dtype=float)
+        seen = np.maximum(np.add.reduceat(self.seen, self.edges[:-1], dtype=float), 1)
+        rest = np.nan_to_num(values - np.repeat(means / seen, self.lengths))
+        # Taking off a trace's mean lowers each product by its variance over its length.
+        lost = (np.add.reduceat(rest**2, self.edges[:-1]) / seen).sum()
+        products = np.cumsum([rest[lag:] @ rest[:-lag] + lost for lag in range(1, 21)])
+        chance = np.sqrt(np.arange(1, 21) * ((rest[1:] * rest[:-1]) ** 2).sum())
+        return bool((products > 3 * chance)[[0, -1]].any())
+
+    def sample(self, size: int, rng: np.random.Generator, cut: bool = False) -> tuple["Steps", NDArray]:
+        """Some `size` steps, in random pieces of traces; and the row that each piece is from. With `cut`, long traces
+        come in pieces even where all their steps are taken."""
         if len(self.data) <= 1.25 * size:
-            return self, np.arange(len(self))
+            if not cut or self.lengths.max() <= 2 * _SAMPLE_PIECE:
+                return self, np.arange(len(self))
+            size = len(self.data)
         counts = -(-self.lengths // _SAMPLE_PIECE)
         rows, piece = np.repeat(np.arange(len(self)), counts), ranges(np.zeros_like(counts), counts)
         begin, end = (self.lengths[rows] * (piece + i) // counts[rows] for i in (0, 1))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.inference.recording.climbing import Climb, Fitted
-from kinetrace.inference.recording.free import EVERYTHING, FreeRates, HeldRates
+from kinetrace.inference.recording.free import EVERYTHING, FreeRates, HeldRates, RateMap
 from kinetrace.inference.recording.likelihood import CameraLikelihood
 from kinetrace.inference.recording.model import Recording
 from kinetrace.inference.steps import Steps
@@ -31,6 +31,7 @@ class Data:
     likelihood: CameraLikelihood
     groups: int
     runner: Runner
+    switching: bool = True  # whether molecules may go between levels
 
     @classmethod
     def of(cls, steps: Steps, group: NDArray, runner: Runner) -> "Data":
@@ -46,13 +47,18 @@ class Data:
         return replace(model, exposure=0.9 / self.steps.stride, rates=model.rates * self.steps.pace / 0.1)
 
     def fitted(self, start: Recording, passes: int, held: frozenset[str] = frozenset(), caution: float = 1.0) -> Fitted:
-        rates = FreeRates(~np.eye(start.levels, dtype=bool), self.groups)
+        rates: RateMap = FreeRates(~np.eye(start.levels, dtype=bool), self.groups)
+        if not self.switching:  # or jumps within a frame would be fitted to the skew of the noise, as with few photons
+            rates = HeldRates(
+                np.broadcast_to((1 - np.eye(start.levels)) / len(self.steps.data) ** 2, start.rates.shape)
+            )
         climb = Climb(self.likelihood, start, rates, EVERYTHING - held, self.runner, own=True)
         return climb.run(passes, tolerance_for(self.steps), caution)
 
     def sample(self, size: int, rng: np.random.Generator) -> tuple["Data", NDArray]:
-        """About this many steps, and the row that each of its traces is cut from."""
-        steps, rows = self.steps.sample(size, rng)
+        """About this many steps, and the row that each of its traces is cut from. Each piece of a long trace has a
+        shift of its own, so that a drifting baseline needs no states."""
+        steps, rows = self.steps.sample(size, rng, cut=True)
         own = (
             self
             if steps is self.steps
@@ -61,10 +67,16 @@ class Data:
         return own, rows
 
     def carried(self, model: Recording, rows: NDArray) -> Recording:
-        """A model of a sample, as a start for all these traces."""
-        offset, scale = np.zeros((len(self.steps), model.levels)), np.zeros(len(self.steps))
-        offset[rows], scale[rows] = model.offset, model.scale
-        return replace(model, offset=offset, scale=scale) if len(offset) > 1 else _absorbed(model)
+        """A model of a sample, as a start for all these traces. What differs between a trace's pieces is wander."""
+        N = len(self.steps)
+        pieces = np.maximum(np.bincount(rows, minlength=N), 1)
+        *offset, scale = (np.bincount(rows, own, N) / pieces for own in (*model.offset.T, model.scale))
+        drift = np.sqrt(np.mean((model.offset - np.transpose(offset)[rows]) ** 2))
+        model = replace(model, offset=np.transpose(offset), scale=scale)
+        if drift > max(model.wander.max(), 0.3 * model.noise.min()):
+            slow = float(np.median(self.steps.lengths * self.steps.step_time)) / 4
+            model = replace(model, wander=np.hypot(model.wander, drift), wander_time=slow)
+        return model if N > 1 else _absorbed(model)
 
     def extended(self, start: Recording) -> Fitted:
         """A model of a sample, with only the molecules' own numbers found anew. Large data gets fewer passes, and a

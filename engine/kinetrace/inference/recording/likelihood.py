@@ -158,12 +158,17 @@ class CameraLikelihood:
         return self if len(rows) == len(self.steps) else CameraLikelihood(self.steps.subset(rows), self.group[rows])
 
     def levels(self, model: Recording, scores: Scores, weights: NDArray) -> tuple[NDArray, NDArray]:
-        """A level is the mean over frames, as in a histogram, so a molecule counts by its time there."""
+        """A level is the mean over frames, as in a histogram, so a molecule counts by its time there. Baselines are
+        evened out first, or they would swamp the steps."""
         from scipy.special import stdtrit
 
         steps, time = self.steps, weights[:, None] * scores.time_in + 1e-12
         share, precision = time / time.sum(0), np.tensordot(weights, scores.level_weights(model)[0], 1)
-        level = steps.centre + steps.scale * (share * scores.own_levels(model)).sum(0)
+        own = scores.own_levels(model)
+        if model.has_baselines:
+            baseline = np.average(own - model.level, 1, time)
+            own = own - (baseline - np.average(baseline, weights=time.sum(1)))[:, None]
+        level = steps.centre + steps.scale * (share * own).sum(0)
         best = np.linalg.inv(precision + 1e-2 * np.eye(model.levels)).diagonal()
         uneven = np.maximum((share**2).sum(0) - 1 / np.maximum(weights @ (scores.time_in > 1), 1), 0)
         error = abs(steps.scale) * np.sqrt(best + uneven * model.between.diagonal())

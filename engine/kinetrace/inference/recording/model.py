@@ -76,6 +76,11 @@ class Recording:
         """(L, L): the covariance of the offsets."""
         return self.shift**2 + np.diag(self.freedom**2)
 
+    @property
+    def has_baselines(self) -> bool:
+        """Whether molecules differ by more than any one moves, as tethers may. Levels then show only within each."""
+        return bool(self.shift > np.ptp(self.level) + 2 * self.wander.max())
+
     @cached_property
     def precision(self) -> NDArray:
         return np.linalg.inv(self.between)

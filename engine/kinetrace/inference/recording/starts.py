@@ -44,14 +44,18 @@ def with_one_more(data: Data, smaller: Fitted, values: NDArray) -> list[Recordin
     The visits show scarce levels and close ones; the frames, those that are left too quickly to make plateaus.
     """
     model = smaller.model
-    fresh = data.guessed(_peaks(values[np.isfinite(values)], model.levels + 1))
+    baselines = model.has_baselines
+    baseline = baselines * np.average(model.offset, 1, smaller.scores.time_in + 1e-9)
+    within = values - np.repeat(baseline, data.steps.lengths)
+    fresh = data.guessed(_peaks(within[np.isfinite(within)], model.levels + 1))
     fresh = replace(fresh, scale=model.scale, noise_spread=model.noise_spread, power=model.power)
     fresh = replace(fresh, shift=2 * fresh.shift, freedom=2 * fresh.freedom)
     if model.levels > 1:  # the smaller fit knows how often molecules jump; without that, this start would lag
         exits = np.average(model.rates.sum(2), 1, smaller.scores.time_in.sum(0) + 1e-9)
         faster = np.clip(1.3 * exits / fresh.rates[0, 0].sum(), 0.05, 5)
         fresh = replace(fresh, rates=fresh.rates * faster[:, None, None])
-    return [_from_visits(data, fresh), fresh, _split(smaller, fresh), _added(data, smaller, values, fresh)]
+    by_frames = replace(fresh, offset=fresh.offset + baseline[:, None], shift=model.shift) if baselines else fresh
+    return [_from_visits(data, fresh), by_frames, _split(smaller, fresh), _added(data, smaller, values, fresh)]
 
 
 def _from_visits(data: Data, fresh: Recording) -> Recording:
