@@ -8,13 +8,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from kinetrace import arguments
-from kinetrace.analysis.counting import beyond_blur, count_states
+from kinetrace.analysis.counting import count_states
 from kinetrace.analysis.dwells import Binned, Dwells, path_of
 from kinetrace.analysis.ensemble_node import signal_units
 from kinetrace.analysis.fitting import fit
 from kinetrace.analysis.per_trace import fit_each
 from kinetrace.analysis.verdicts import MEANING
 from kinetrace.errors import InputError
+from kinetrace.inference.recording.distinct import beyond_blur
 from kinetrace.inference.steps import Steps, steps_of, time_classes
 from kinetrace.notes import Note
 from kinetrace.running import Progress, Runner

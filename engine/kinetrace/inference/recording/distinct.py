@@ -15,6 +15,8 @@ from kinetrace.inference.steps import Steps
 
 APART = 2.0  # breadths; two equal peaks that are closer than this merge into one
 CLOSE_CALL = 0.15  # of APART, to either side: about how far that measure varies between like data sets
+_PER_JUMP = 0.02  # nats; blur alone gave up to 0.003 in simulations, and a real intermediate gives tenths
+STRONG = 5.0  # nats; odds of 150 to 1
 _LONGEST_AVERAGE = 25  # steps; real noise stops averaging out about there
 _BRIEFEST = 0.5  # steps; a briefer visit never fills a frame, so its level is a guess
 SCARCE = 0.05  # of the molecules; as many odd spots may outlast any selection
@@ -85,3 +87,21 @@ def standing(fitted: Fitted) -> Standing:
             verdict[k] = "duplicate"
         kept += [k] * (verdict[k] == "ok")
     return Standing(verdict, apart, seen_in, dwell)
+
+
+def verdicts_on(fitted: Fitted, gain: float) -> NDArray:
+    """The model describes a blurred frame only roughly, so a brief middle level gains a little from every jump."""
+    own, level = standing(fitted), fitted.model.level
+    brief = (own.dwell < 2) & (level > level.min()) & (level < level.max()) & (own.verdict == "ok")
+    weak = not beyond_blur(gain, fitted.scores.jumps)
+    return np.where(brief & weak, "blur", own.verdict).astype(object)
+
+
+def beyond_blur(gain: float, jumps: int) -> bool:
+    """Whether a middle level gains more evidence than it would from blur."""
+    return gain >= max(_PER_JUMP * jumps, STRONG)
+
+
+def nearly_sound(fitted: Fitted, share: float, gain: float) -> bool:
+    """Whether its levels would all be states, if they needed to lie only this share of the limit apart."""
+    return set(verdicts_on(fitted, gain)) <= {"ok", "duplicate"} and standing(fitted).apart.min() > share * APART

@@ -37,6 +37,10 @@ class Scores:
     path: NDArray  # (S,), each step's level
     drift: NDArray  # (N, L), the wander, in its SDs, summed over the steps at each level
 
+    @property
+    def jumps(self) -> int:
+        return int(np.count_nonzero(np.diff(self.path)))
+
     def own_levels(self, model: Recording) -> NDArray:
         """(N, L): where each molecule's levels lay on average, which its wander does not leave at the model's."""
         return model.level + model.offset + model.wander * self.drift / np.maximum(self.time_in, 1)
