@@ -8,7 +8,9 @@ from scipy import ndimage, stats
 
 import kinetrace as kt
 from kinetrace.analysis.changes import dealt, holm
+from kinetrace.analysis.counting import count_states
 from kinetrace.inference.steps import steps_of
+from kinetrace.running import Runner
 from tests import public_data
 from tests.public_data import off_diagonal
 
@@ -257,6 +259,11 @@ def test_ebfrets_set_has_three_levels(shared):
     result = kt.fit(public_data.ebfret_traces(shared), range(1, 5))
     assert result["fit"].attrs["recommended"] == 3
     np.testing.assert_allclose(result["fit/K3"]["level"], [0, 0.33, 0.55], atol=0.03)
+
+
+def test_a_real_continuum_is_one_even_if_its_sample_falls_into_slices(shared):
+    traces = kt.prepare(kt.load(shared / "data/nfkb/free.zip"))
+    assert count_states(steps_of(traces), traces, [2], 2, Runner()).continuum
 
 
 def test_a_real_hairpin_has_two_levels_in_the_published_ranges(shared):

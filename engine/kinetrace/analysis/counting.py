@@ -23,7 +23,6 @@ from kinetrace.inference.recording.distinct import (
     verdicts_on,
 )
 from kinetrace.inference.recording.growing import Growth
-from kinetrace.inference.recording.hopping import Hopping
 from kinetrace.inference.recording.levels import evidence
 from kinetrace.inference.steps import Steps
 from kinetrace.notes import Note
@@ -43,7 +42,7 @@ def count_states(steps: Steps, traces: xr.Dataset, counts: Sequence[int], seed: 
     score = {size: evidence(fitted) - evidence(tried[1]) for size, fitted in tried.items()}
     sound = [size for size in tried if set(verdicts[size]) == {"ok"}]
     true = max(sound, key=score.__getitem__)
-    continuum = _is_continuum(tried[true], growth.rival, steps)
+    continuum = _is_continuum(tried[true], growth)
     true = 1 if continuum else true
     fewer = [size for size in sound if size in counts and size <= true]
     best = max(fewer, default=min(counts, key=lambda size: (abs(size - true), -size)))
@@ -85,12 +84,17 @@ def _worth_showing(fitted: Fitted, verdict: NDArray, gain: float) -> bool:
     return gain > 0 and "blur" not in verdict and standing(fitted).apart.min() > APART / 2
 
 
-def _is_continuum(fitted: Fitted, rival: Hopping, steps: Steps) -> bool:
-    """Whether the levels spread too widely for one conformation, with no gaps. Molecules may jump anywhere among
-    them, which the rival shows, or keep to their own and drift, which makes the best fit's levels run together."""
-    whole, gap = spreads(fitted)[1], np.diff(np.sort(fitted.model.level)).max(initial=0)
-    jumping = rival.lead > STRONG and too_wide(rival.spread, steps)
+def _is_continuum(fitted: Fitted, growth: Growth) -> bool:
+    """Whether the levels spread too widely for one conformation, with no gaps, so that the fit's are only slices.
+
+    Either molecules jump anywhere among them, which the rival shows. Or they keep to their own and drift: then the
+    slices lie close, and run together or gain little over one level.
+    """
+    steps, rival, whole = growth.sample.steps, growth.rival, spreads(fitted)[1]
     if fitted.model.levels == 1 and too_wide(whole, steps):
         return True
-    merged = too_broad(fitted) and gap < APART * whole and standing(fitted).apart.min() < 2 * APART
-    return bool(not rival.gaps and (jumping or merged))
+    if rival.gaps or not too_wide(rival.spread, steps):
+        return False
+    merged = too_broad(fitted) and np.diff(np.sort(fitted.model.level)).max(initial=0) < APART * whole
+    needless = too_broad(growth.fits[1]) and not growth.plainly_steps(fitted)
+    return bool(rival.lead > STRONG or (standing(fitted).apart.min() < 2 * APART and (merged or needless)))

@@ -19,7 +19,8 @@ from kinetrace.kernels.hopping import hopping
 _POINTS = 64  # on the grid, which puts them well within a noise's SD of each other
 _UNSEEN = 0.3  # visits that are added to each point, for levels which no other molecule took
 _OWN_NUMBERS = 15.0  # nats for its range, noise and rate, at about what `evidence` charges for such numbers
-_REAL_DIPS = 10.0  # nats; the dips of simulated continua gained up to 5
+# Nats. The dips of simulated continua gained up to 5; with few visits, real ones gain less, but tenths on each.
+_REAL_DIPS, _PER_VISIT = 10.0, 0.1
 
 
 class Hopping(NamedTuple):
@@ -59,7 +60,7 @@ def hopping_rival(fitted: Fitted, visits: Visits) -> Hopping:
     rest = steps.seen.sum() * np.log1p(-model.stray) - molecules.noise_costs(model, fitted.scores).sum()
     return Hopping(
         float(max(best, with_dips) + rest - _OWN_NUMBERS - evidence(fitted)),
-        with_dips > best + _REAL_DIPS,
+        with_dips > best + min(_REAL_DIPS, _PER_VISIT * visits.weight.sum()),
         float(np.sqrt(np.cov(visits.level.clip(level[0], level[-1]), aweights=visits.length, ddof=0))),
     )
 
