@@ -30,7 +30,7 @@ def with_interval(value: float, low: float, high: float, *, positive: bool = Fal
         return "0" if high == 0 else f"< {figure(high, 2)}"
     if high == math.inf and math.isfinite(low) and low != 0:
         return f"> {figure(low, 2)}"
-    if not math.isfinite(high - low):
+    if not (math.isfinite(low) and math.isfinite(high)):
         return f"{figure(value, 2)} (no interval)"
     if high <= low:
         return figure(value)
