@@ -118,3 +118,28 @@ def test_kinsoft_rates(shared, level, most):
 def test_actr_lies_within_the_published_spread(shared):
     result = kt.fit(kt.load(shared / "data/kinsoft-experimental/actr_ncbd_10ms.zip", time_unit="ms"), range(2, 4))
     assert (np.abs(off_diagonal(kt.estimate_rates(result)["rates"]["rate"]) / [2.72, 3.15] - 1) < [0.12, 0.16]).all()
+
+
+def test_molecules_that_keep_a_level_of_their_own_never_switch():
+    moving = kt.simulate([0.25, 0.75], [[0, 1], [2, 0]], n_traces=18, frames=200)["signal"].values.reshape(18, -1)
+    signals = [*moving, *np.random.default_rng(0).normal(0.5, 0.06, (6, 200))]
+    node = kt.estimate_rates(kt.fit(kt.from_arrays(signals, 0.05), 3))["rates"]
+    assert 0 < node["static_fraction_low"] < node["static_fraction"] == pytest.approx(0.25, abs=0.01)
+    np.testing.assert_allclose(node["switches"], np.arange(24) < 18, atol=0.01)
+    np.testing.assert_allclose(node["equilibrium"], [2 / 3, 0, 1 / 3], atol=0.06)
+    assert "never switch" in node.attrs["finding"] and "in state 2" in node.attrs["finding"]
+
+
+def test_the_end_of_a_one_way_reaction_is_not_static():
+    rng, time = np.random.default_rng(0), np.arange(200)
+    moving = kt.simulate([0.2, 0.5], [[0, 1], [2, 0]], n_traces=20, frames=200)["signal"].values.reshape(20, -1)
+    ended = time >= np.array([0] * 8 + [60, 110, 150] + [200] * 9)[:, None]
+    signals = np.where(ended, rng.normal(0.85, 0.06, ended.shape), moving)
+    node = kt.estimate_rates(kt.fit(kt.from_arrays(signals, 0.05), 3))["rates"]
+    assert node["static_fraction"] == 0 and (node["switches"] == 1).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_state_that_may_not_be_left_raises_no_warning():
+    result = kt.estimate_rates(kt.fit(kt.simulate(n_traces=4, frames=100), 2), forbid=[(1, 2)])
+    assert kt.summary.readable(kt.tables(result)["lifetimes"])["lifetime (s)"][0].startswith("∞")

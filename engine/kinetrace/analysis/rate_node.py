@@ -111,14 +111,16 @@ def fit_notes(result: xr.DataTree, node: xr.Dataset) -> list[Note]:
 def rate_notes(rates: Rates, ends: NDArray | bool = False) -> list[Note]:
     """Why a figure is absent, wide or not to be trusted. `ends` are states that are expected to be never left."""
     notes = []
+    origin = f"free energies count from state {(rates.visited & ~rates.closed).argmax() + 1}"
     if not rates.visited.all():
-        notes.append(
-            Note(
-                f"No trace visits {named_states(~rates.visited)}, so its level, lifetime, free energy and exit rates "
-                f"are absent, and free energies count from state {rates.visited.argmax() + 1}.",
-                "record",
-            )
+        text = f"No trace visits {named_states(~rates.visited)}, so its level, lifetime, free energy and exit rates"
+        notes.append(Note(f"{text} are absent, and {origin}.", "record"))
+    if rates.closed.any():
+        text = (
+            f"No molecule is seen to enter or leave {named_states(rates.closed)}, so those there count as never "
+            "switching, though they may do so too slowly for the recording."
         )
+        notes.append(Note(f"{text} Populations are those of the rest, and {origin}.", "record"))
     if rates.visited.sum() == 1:
         return [*notes, Note("With one state there are no transitions, so its lifetime has no limit.", "record")]
     if not rates.fitted.converged:
@@ -133,7 +135,7 @@ def rate_notes(rates: Rates, ends: NDArray | bool = False) -> list[Note]:
                 "rest on the shape of the noise. Record with shorter frames."
             )
         )
-    if (slow := (rates.lifetime[2] > rates.lifetime[1] * np.exp(4 / np.sqrt(_TOO_FEW))) & ~np.asarray(ends)).any():
+    if (slow := (rates.lifetime[2] > rates.lifetime[1] * np.exp(4 / np.sqrt(_TOO_FEW))) & ~(rates.closed | ends)).any():
         text = f"Too slow or too rare for the recording: few exits from {named_states(slow)} were seen, or none."
         notes.append(Note(f"{text} Record for longer, or more molecules."))
     return notes

@@ -164,7 +164,10 @@ def _finding(rates: Rates, taken: Taken, chosen: bool) -> str:
     size, unit = len(rates.visited), "/s" if steps.time_unit == "s" else "per frame"
     if size == 1:
         return "One state, so there are no rates."
-    bounds = [with_interval(*own, positive=True) if np.isinf(own[2]) else figure(own[0], 2) for own in rates.lifetime.T]
+    bounds = [
+        with_interval(*own, positive=True) if np.isinf(own[2]) else figure(own[0], 2)
+        for own in rates.lifetime.T[~rates.closed]
+    ]
     if rates.static[0] == 1:
         return (
             f"No molecule was seen to switch. Either none does, or the {size} states last {listed(bounds)} "
@@ -175,10 +178,12 @@ def _finding(rates: Rates, taken: Taken, chosen: bool) -> str:
         text = f"Rates: {listed(pairs)} {unit}."
     else:
         found = plural(int((rates.rate[1] > 0).sum()), "transition")
-        text = f"The {size} states last {listed(bounds)} {steps.time_unit}."
-        text += f" Of {size * (size - 1)} possible, {found} are seen."
+        states = named_states(~rates.closed).capitalize() if rates.closed.any() else f"The {size} states"
+        text = f"{states} last {listed(bounds)} {steps.time_unit}. Of {size * (size - 1)} possible, {found} are seen."
     if rates.static[0] > 0:
         text += f" {percent(*rates.static)} of the molecules never switch, and these rates are those of the rest."
+    if rates.closed.any():
+        text += f" Only such molecules are in {named_states(rates.closed)}."
     if steps.kind == "tpm":
         return text
     blur = {0.0: "no camera blur", 1.0: "blur over the whole frame"}.get(

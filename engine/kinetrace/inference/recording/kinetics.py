@@ -35,16 +35,22 @@ class Rates:
     switches: NDArray  # (N,), the chance that a molecule is not static; NaN where it has no weight
     noise: NDArray  # (K,)
     visited: NDArray  # (K,)
+    closed: NDArray  # (K,), held by static molecules alone, while others switch
     traces: float
     step_time: float
     fitted: Fitted
 
 
 def climbed(
-    likelihood: Likelihood, start: Recording, rates: RateMap, runner: Runner, weights: NDArray | None = None
+    likelihood: Likelihood,
+    start: Recording,
+    rates: RateMap,
+    runner: Runner,
+    weights: NDArray | None = None,
+    names: set[str] = KINETICS,
 ) -> Fitted:
     """The best kinetics, with all else held."""
-    climb = Climb(likelihood, start, rates, KINETICS, runner, weights=weights)
+    climb = Climb(likelihood, start, rates, names, runner, weights=weights)
     return climb.run(60, _TOLERANCE, caution=0.05)
 
 
@@ -67,6 +73,19 @@ def woken(model: Recording, step_time: float, static: bool) -> Recording:
     return replace(model, rates=rates, static=float(np.clip(model.static, 0.03, 0.9)) * static)
 
 
+def _seldom_in(model: Recording, factor: NDArray) -> Recording:
+    """With every way into each state made less likely by its factor (K,)."""
+    start, static_in = model.start * factor + 1e-30, model.static_in * factor + 1e-30
+    return replace(model, rates=model.rates * factor, start=start / start.sum(), static_in=static_in / static_in.sum())
+
+
+def _static_in(model: Recording, closed: NDArray) -> Recording:
+    """With the molecules that start in the closed states counted as static."""
+    static = model.static * model.static_in + (1 - model.static) * model.start * closed
+    start = model.start * ~closed
+    return replace(model, start=start / start.sum(), static=float(static.sum()), static_in=static / static.sum())
+
+
 class RateProblem:
     """Molecules, and a model of one group that has settled everything but their kinetics."""
 
@@ -81,22 +100,80 @@ class RateProblem:
         self.likelihood, self.model, self.runner, self.balanced = likelihood, model, runner, balanced
         self.steps, self.allowed = likelihood.steps, ~np.eye(model.levels, dtype=bool) if allowed is None else allowed
         self.scores: Scores = likelihood(model, likelihood.layout(model), np.zeros_like(self.allowed))
+        self._visits: dict[bytes, NDArray] = {}
 
     @property
     def may_be_static(self) -> bool:
         return self.likelihood.whole and self.model.levels > 1 and len(self.steps) > 1
 
+    def _values(self, likelihood: Likelihood, model: Recording, like: Recording) -> NDArray:
+        return likelihood(model, likelihood.layout(like), np.zeros_like(self.allowed)).value
+
     def _visited(self, weights: NDArray) -> NDArray:
         """(K,): whether any molecule spends a whole step there. Many small chances of having done so do not count."""
-        time = weights @ (self.scores.time_in * (self.scores.time_in > 0.9))
-        return time >= min(0.5, time.max())
+        if (key := weights.tobytes()) not in self._visits:
+            time = weights @ (self.scores.time_in * (self.scores.time_in > 0.9))
+            visited = time >= min(0.5, time.max())
+            own, others = (share @ self.scores.time_in for share in (weights, 1 - weights))
+            # Where the others are there far more, these molecules' time may be lent by the common rates alone.
+            doubtful = visited & (2 * own * others.sum() < others * own.sum()) & self.likelihood.whole
+            for k in sorted(np.flatnonzero(doubtful), key=lambda k: own[k]):
+                visited[k] = visited.sum() == 1 or self._shown(k, visited, weights)
+            self._visits[key] = visited
+        return self._visits[key]
 
-    def fitted(self, weights: NDArray, static: bool, start: Recording | None = None) -> Fitted:
+    def _shown(self, k: int, visited: NDArray, weights: NDArray) -> bool:
+        """Whether visits to a state, however rare, explain these molecules clearly better than none. The visits last
+        as long as in all molecules, since ever briefer ones could pass for noise."""
+        rows = np.flatnonzero(_counted(weights))
+        likelihood, model = self.likelihood.of(rows), self.model.of(rows)
+
+        def value(factor: float) -> float:
+            seldom = _seldom_in(model, np.where(np.arange(len(visited)) == k, factor, visited))
+            return float(weights[rows] @ self._values(likelihood, seldom, model))
+
+        never = value(0)
+        return any(value(factor) > never + CLEARLY for factor in (0.1, 1, 0.01, 0.001))
+
+    def _closed(self, fitted: Fitted, weights: NDArray) -> NDArray:
+        """(K,): the states that hold molecules, but that none is shown to enter or leave, while others switch."""
+        climb, model = fitted.climb, fitted.model
+        jumps, closed = np.tensordot(climb.weights, jumps_and_time(fitted)[0], 1), np.zeros(model.levels, bool)
+        quiet = (jumps + jumps.T).sum(0) < model.start * climb.weights.sum()
+        for k in np.flatnonzero(quiet & self._visited(weights) & (self.allowed | self.allowed.T).any(0)):
+            trial = closed | (np.arange(model.levels) == k)
+            kept = np.outer(~trial, ~trial)
+            if jumps[kept].sum() >= _FEWEST_JUMPS:
+                values = self._values(climb.likelihood, replace(model, rates=model.rates * kept), model)
+                closed[k] = climb.weights @ (fitted.scores.value - values) < CLEARLY
+        return closed
+
+    def fitted(
+        self, weights: NDArray, static: bool, start: Recording | None = None, closed: NDArray | None = None
+    ) -> Fitted:
         """To the molecules that have any weight. `start` is an earlier fit to those."""
-        rows, allowed = np.flatnonzero(_counted(weights)), self.allowed & self._visited(weights)[:, None]
+        rows, left, names = np.flatnonzero(_counted(weights)), self._visited(weights), KINETICS
+        start = start or self.model.of(rows)
+        if closed is not None:
+            start, left, names = _static_in(start, closed), left & ~closed, KINETICS - {"start"}
+        allowed = self.allowed & left[:, None]
         rates = BalancedRates(allowed & allowed.T) if self.balanced else FreeRates(allowed)
-        start = woken(start or self.model.of(rows), float(np.median(self.steps.step_time[rows])), static)
-        return climbed(self.likelihood.of(rows), start, rates, self.runner, weights[rows])
+        start = woken(start, float(np.median(self.steps.step_time[rows])), static)
+        return climbed(self.likelihood.of(rows), start, rates, self.runner, weights[rows], names)
+
+    def chosen(self, weights: NDArray, static: bool | None = None) -> tuple[Fitted, Fitted | None, NDArray]:
+        """The fit to report, the one with static molecules if there can be any, and the closed states (K,).
+
+        A closed state explains its molecules as well as a static share does, so there the share need gain nothing.
+        """
+        if static is False or not self.may_be_static or _counted(weights).sum() < 2:
+            return self.fitted(weights, False), None, np.zeros(self.model.levels, bool)
+        free = self.fitted(weights, True)
+        none = self.fitted(weights, False, free.model)
+        fitted = free if free.value > none.value + (0.1 if static else CLEARLY) else none
+        if (closed := self._closed(none, weights)).any():
+            fitted = free = self.fitted(weights, True, fitted.model, closed)
+        return fitted, free, closed
 
     def by_group(self, group: NDArray) -> Fitted:
         """Each group's own rates at once, with a common static share if the data clearly asks for one."""
@@ -125,43 +202,44 @@ class RateProblem:
             alone: the rates are not to be compared with others of this fit, so their errors include the signal's.
             less: (K, K), known rates of something else, to take off.
         """
-        others, possible = SIGNAL_DOUBT if alone and self.likelihood.whole else set(), static is not False
-        possible &= self.may_be_static and int(_counted(weights).sum()) > 1
-        fitted = free = self.fitted(weights, possible)
-        if possible:
-            none = self.fitted(weights, False, free.model)
-            fitted = free if free.value > none.value + (0.1 if static else CLEARLY) else none
-        errors = covariance(fitted, others, memberships)
-        rates = self._summary(fitted, errors, weights, less)
+        fitted, free, closed = self.chosen(weights, static)
+        errors = covariance(fitted, SIGNAL_DOUBT if alone and self.likelihood.whole else set(), memberships)
+        rates = self._summary(fitted, errors, weights, less, closed)
         if fitted.model.levels == 1 or jumps_and_time(fitted)[0].sum() < _FEWEST_JUMPS:
             share = np.array([1.0, fitted.model.levels == 1, 1.0])  # none was seen to switch, though all might, slowly
             return replace(rates, static=share, switches=0 * rates.switches)
-        if possible:
+        if free is not None:
             share = static_bounds(free, errors if fitted is free else None)
             rates = replace(rates, static=share if fitted is free else share * [0, 0, 1])
         return rates
 
-    def _summary(self, fitted: Fitted, errors: NDArray, weights: NDArray, less: NDArray | None) -> Rates:
+    def _summary(
+        self, fitted: Fitted, errors: NDArray, weights: NDArray, less: NDArray | None, closed: NDArray
+    ) -> Rates:
         free, size = fitted.climb.free, self.model.levels
         visited, at, unit = self._visited(weights), free.at["rates"], free.unit
+        used = visited & ~closed  # by the molecules that switch
         x, errors, less = fitted.point.z[at], errors[at, at], np.zeros((size, size)) if less is None else less
         jumps = np.tensordot(fitted.climb.weights, jumps_and_time(fitted)[0], 1)
         rate, error = rate_bounds(fitted, errors)
         rate[0] *= jumps > 1e-3
-        rate[:, ~visited] = error[~visited] = np.nan
+        rate[:, ~used] = error[~used] = np.nan
         rate[:, ~self.allowed] = error[~self.allowed] = 0.0
         rate = np.maximum(rate - less, 0)
 
         draws = np.maximum(free.rates.roots(drawn(x, errors))[:, 0] ** 2 / unit - less, 0)
         draws[0] = np.nan_to_num(rate[0])
         with np.errstate(divide="ignore"):
-            lifetime = np.where(visited, banded(1 / draws.sum(-1)), np.nan)
-        never_left = visited & (jumps.sum(1) < _FEWEST_JUMPS)
+            lifetime = np.where(used, banded(1 / draws.sum(-1)), np.nan)
+        never_left = used & (jumps.sum(1) < _FEWEST_JUMPS)
         lifetime[0, never_left] = np.inf
         lifetime[2, never_left | (rate[0].sum(1) ** 2 <= Z95**2 * (rate[0] * error**2).sum(1))] = np.inf
-        shares = equilibrium(draws[:, visited][..., visited])
+        watched = (weights * self.steps.step_time) @ self.scores.time_in
+        lifetime[:, closed] = np.inf
+        lifetime[1, closed] = watched[closed] / -np.log(0.05)  # any shorter, and an exit would have been seen
+        shares = equilibrium(draws[:, used][..., used])
         population, energy = np.zeros((3, size)), np.full((3, size), np.nan)
-        population[1:], population[:, visited], energy[:, visited] = np.nan, banded(shares), banded(free_energy(shares))
+        population[1:], population[:, used], energy[:, used] = np.nan, banded(shares), banded(free_energy(shares))
         if never_left.sum() > 1:  # no transition says how such states would share the molecules
             population[:], energy[:] = np.nan, np.nan
         level, noise = self.likelihood.levels(self.model, self.scores, weights)
@@ -178,6 +256,7 @@ class RateProblem:
             switches,
             np.where(visited, noise, np.nan),
             visited,
+            closed,
             float(weights.sum()),
             unit,
             fitted,
@@ -186,7 +265,7 @@ class RateProblem:
     def under(self, rates: Rates) -> NDArray:
         """(N,): every molecule's log-likelihood under these kinetics."""
         model = replace(rates.fitted.model, offset=self.model.offset, scale=self.model.scale)
-        return self.likelihood(model, self.likelihood.layout(model), np.zeros_like(self.allowed)).value
+        return self._values(self.likelihood, model, model)
 
 
 def _counted(weights: NDArray) -> NDArray:
