@@ -1,12 +1,15 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import kinetrace as kt
+from kinetrace.analysis.changes import rate_changes
 from kinetrace.analysis.conditions import _blind
 from kinetrace.analysis.stored_model import taken_up
 from kinetrace.inference.recording.kinetics import jumps_and_time
+from kinetrace.notes import notes_in
 from kinetrace.running import Runner
 from tests.public_data import off_diagonal
 
@@ -99,3 +102,52 @@ def test_frame_times_that_differ_within_a_condition_are_refused():
     signals = kt.simulate(n_traces=4)["signal"].values.reshape(4, -1)
     with pytest.raises(kt.InputError, match="differ in frame time"):
         kt.find_subpopulations(kt.fit(kt.from_arrays(signals, [0.1, 0.1, 0.02, 0.02]), 2), 2)
+
+
+def test_a_state_of_one_condition_is_not_lent_to_the_other():
+    rates = np.array([[0, 1, 0], [2, 0, 0], [0, 2, 0]])
+    traces = kt.simulate(
+        [0.2, 0.5, 0.8],
+        rates,
+        noise=0.05,
+        frames=400,
+        n_traces=30,
+        seed=1,
+        conditions={"A": {}, "B": {"rates": rates + np.diag([0, 1], 1)}},
+    )
+    node = kt.compare_conditions(kt.fit(traces, 3))["conditions"]
+    assert np.argwhere(node["changed"].values).tolist() == [[1, 1, 2]] and node["outcome"][1, 1, 2] == "faster"
+    assert node["rate_low"][0, 1, 2] == 0 and node["occupancy_changed"][1, 2]
+    assert "A never visits state 3" in node.attrs["finding"] and "one state" not in node.attrs["finding"]
+
+
+def test_a_change_needs_both_tests_to_point_the_same_way():
+    each = [SimpleNamespace(rate=np.array([[[0, k], [1, 0]]]), root_error=np.full((2, 2), 0.01)) for k in (1, 2)]
+    member = np.repeat([0, 1], 10)
+    for counts, outcome in [(10 + 10 * member, "faster"), (20 - 10 * member, "not resolved")]:
+        jumps = (counts + np.arange(20) % 3)[:, None, None] * (1 - np.eye(2))
+        assert rate_changes(each, 0, member, jumps, np.ones((20, 2)))[2][1, 0, 1] == outcome
+
+
+def test_occupancies_and_static_shares_are_compared():
+    rng = np.random.default_rng(0)
+    moving = kt.simulate([0.25, 0.75], [[0, 1], [2, 0]], n_traces=30, frames=200)["signal"].values.reshape(30, -1)
+    signals = [*moving, *rng.normal(0.25, 0.06, (20, 200))]
+    result = kt.compare_conditions(kt.fit(kt.from_arrays(signals, 0.05, condition=["A"] * 20 + ["B"] * 30), 2))
+    node = result["conditions"]
+    assert node["static_changed"][1] and node["occupancy_changed"][1].all()
+    assert not node["changed"].any() and not node["level_changed"].any()
+    assert node.attrs["finding"].startswith("The occupancy differs") and "67 % of the mol" in node.attrs["finding"]
+    shares = kt.tables(result)["condition_states"]["share that never switch, in any state"]
+    np.testing.assert_allclose(shares, [0, 0, 2 / 3, 2 / 3], atol=0.02)
+
+
+def test_a_level_that_moves_is_not_a_change_of_rate():
+    conditions = {"A": {}, "B": {"levels": [0.3, 0.8]}}
+    traces = kt.simulate([0.3, 0.7], [[0, 1], [2, 0]], noise=0.04, n_traces=20, frames=300, conditions=conditions)
+    result = kt.fit(traces, [2, 3])
+    attrs = kt.compare_conditions(result, 3)["conditions"].attrs
+    assert attrs["finding"].startswith("States 2 and 3 belong to different conditions")
+    node = kt.compare_conditions(result, **notes_in(attrs)[0].proposal["settings"])["conditions"]
+    assert node["level_changed"].values.tolist() == [[False, False], [False, True]]
+    assert not node["changed"].any() and node.attrs["finding"].startswith("A level differs: state 2")

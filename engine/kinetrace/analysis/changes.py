@@ -1,7 +1,7 @@
 """Whether a condition differs from the reference, with the molecule as the unit of evidence.
 
-A change is claimed only if two tests agree: one on the fitted rates and their errors, and one that leans on no model,
-in which the molecules are dealt out anew between the two conditions.
+A change is claimed only if two tests agree: one on the fitted figures and their errors, and one that leans on no
+model, in which the molecules are dealt out anew between the two conditions.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,6 +13,9 @@ from kinetrace.inference.recording.errors import Z95
 from kinetrace.inference.recording.kinetics import Rates
 
 SIGNIFICANCE = 0.05
+_BESIDE_RATES = (
+    0.1  # of that, for all else that is compared: it adds few false claims, and takes no power from the rates
+)
 _SAME_WITHIN = 1.5  # times; a ratio whose whole interval lies within that, either way, is called no change
 _DEALS_PER_TEST, _FEWEST_DEALS, _MOST_DEALS = 200, 2000, 20_000
 
@@ -26,15 +29,23 @@ def holm(p_value: NDArray) -> NDArray:
     return adjusted.reshape(p_value.shape)
 
 
-def dealt(statistic: Callable[[NDArray], NDArray], inside: NDArray, tests: int) -> NDArray:
-    """The share of random deals that give at least the statistic seen. It maps deals (D, N) of 0 and 1 to (D, ...)."""
+def dealt(statistic: Callable[[NDArray], NDArray], inside: NDArray, tests: int, jointly: bool = False) -> NDArray:
+    """The share of random deals that give at least the statistic seen. It maps deals (D, N) of 0 and 1 to (D, ...).
+
+    With `jointly`, each is set against a deal's largest, which allows for their number (Westfall and Young).
+    """
     rng, deals = np.random.default_rng(0), int(np.clip(_DEALS_PER_TEST * tests, _FEWEST_DEALS, _MOST_DEALS))
     seen, batch = statistic(1.0 * inside[None])[0] * (1 - 1e-9), max(2_000_000 // len(inside), 1)
     counts = (min(batch, deals - done) for done in range(0, deals, batch))
-    reached = sum(
-        (statistic(rng.permuted(np.tile(1.0 * inside, (count, 1)), axis=1)) >= seen).sum(0) for count in counts
-    )
+    found = (statistic(rng.permuted(np.tile(1.0 * inside, (count, 1)), axis=1)) for count in counts)
+    reached = sum(((own.max(1, keepdims=True) if jointly else own) >= seen).sum(0) for own in found)
     return np.divide(1 + reached, 1 + deals)
+
+
+def _direction(events: NDArray, time: NDArray, inside: NDArray) -> NDArray:
+    """The sign of the difference that `_ratio_statistic` measures."""
+    first, second = (events[rows].sum(0) / (time[rows].sum(0) + 1e-12) for rows in (inside, ~inside))
+    return np.sign(first - second)
 
 
 def _ratio_statistic(events: NDArray, time: NDArray) -> Callable[[NDArray], NDArray]:
@@ -73,13 +84,44 @@ def rate_changes(
     by_dealing = np.full(z.shape, np.nan)
     for c in np.flatnonzero(np.isfinite(z).any((1, 2))):
         rows = (member == c) | (member == base)
-        statistic = _ratio_statistic(jumps[rows].reshape(-1, size * size), np.repeat(time[rows], size, 1))
-        by_dealing[c] = dealt(statistic, member[rows] == c, int(np.isfinite(z).sum())).reshape(size, size)
+        counts, inside = (jumps[rows].reshape(-1, size * size), np.repeat(time[rows], size, 1)), member[rows] == c
+        share = dealt(_ratio_statistic(*counts), inside, int(np.isfinite(z).sum()))
+        by_dealing[c] = np.where(_direction(*counts, inside) == np.sign(a[c] - b).ravel(), share, 1).reshape(size, size)
     p_value = holm(np.maximum(2 * ndtr(-z), by_dealing))
     outcome = np.where((ratio[1] > 1 / _SAME_WITHIN) & (ratio[2] < _SAME_WITHIN), "no change", "not resolved")
     outcome = np.where(p_value < SIGNIFICANCE, np.where(a > b, "faster", "slower"), outcome).astype(object)
     outcome[base] = outcome[:, np.eye(size, dtype=bool)] = ""
     return ratio, p_value, outcome
+
+
+def mean_changes(shown: NDArray, base: int, member: NDArray, values: NDArray, weights: NDArray) -> NDArray:
+    """(C, M): which of M means over molecules differ from the reference's. Their intervals in `shown` (3, C, M) must
+    lie apart, and dealing out the molecules' values (N, M) with their weights (N, M) must show the same."""
+    side = 1 * (shown[1] > shown[2, base]) - (shown[2] < shown[1, base])
+    changed, tests = np.zeros(side.shape, bool), (len(side) - 1) / _BESIDE_RATES
+    for c in np.flatnonzero(side.any(1)):
+        rows, known = (member == c) | (member == base), np.isfinite(shown[0, c] + shown[0, base])
+        counts, inside = ((values * weights)[rows][:, known], weights[rows][:, known]), member[rows] == c
+        share = dealt(_ratio_statistic(*counts), inside, int(tests), jointly=True)
+        changed[c, known] = (share * tests < SIGNIFICANCE) & (_direction(*counts, inside) * side[c, known] > 0)
+    return changed
+
+
+def alternatives(each: Sequence[Rates]) -> list[list[int]]:
+    """Sets of states of which no condition has more than one. Each state joins the nearest set that it can.
+
+    A condition has a state if a rate into it is shown, or if one of its molecules is mostly there.
+    """
+    has = np.array([(rates.rate[1] > 0).any(0) for rates in each])
+    for c, rates in enumerate(each):
+        has[c, rates.fitted.scores.time_in.argmax(1)] = True
+    sets: list[list[int]] = []
+    for k in map(int, np.flatnonzero(has.any(0))):
+        if apart := [own for own in sets if not has[has[:, k]][:, own].any()]:
+            max(apart, key=max).append(k)
+        else:
+            sets.append([k])
+    return [own for own in sets if len(own) > 1]
 
 
 def level_changes(own: NDArray, member: NDArray, base: int) -> tuple[NDArray, NDArray, NDArray]:

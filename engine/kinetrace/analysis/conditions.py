@@ -8,7 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from kinetrace import arguments
-from kinetrace.analysis.changes import SIGNIFICANCE, level_changes, rate_changes
+from kinetrace.analysis.changes import SIGNIFICANCE, alternatives, level_changes, mean_changes, rate_changes
+from kinetrace.analysis.conditions_finding import level_finding, states_finding, with_moved_levels
 from kinetrace.analysis.dwells import Binned
 from kinetrace.analysis.ensemble_node import PAIR, conjugate_variables, posterior_variables, signal_units, state_axes
 from kinetrace.analysis.rate_node import exposure_share, fit_notes, rate_notes, rate_variables, with_bounds
@@ -19,15 +20,13 @@ from kinetrace.inference.ensemble import Model
 from kinetrace.inference.layout import Conjugate, emission
 from kinetrace.inference.priors import Priors
 from kinetrace.inference.recording.climbing import Fitted
-from kinetrace.inference.recording.kinetics import Rates, climbed, jumps_and_time
-from kinetrace.inference.recording.levels import CLEARLY, Data
+from kinetrace.inference.recording.kinetics import Rates, climbed, jumps_and_time, switching
+from kinetrace.inference.recording.levels import Data
 from kinetrace.notes import Note, prefixed
 from kinetrace.running import Progress, Runner, in_threads
 from kinetrace.store import described, traces_of, with_nodes
 from kinetrace.traces import condition_values, variable
-from kinetrace.words import figure, listed, percent, plural, with_interval
-
-_MOST_NAMED = 3
+from kinetrace.words import listed, percent
 
 
 def compare_conditions(
@@ -40,7 +39,8 @@ def compare_conditions(
 ) -> xr.DataTree:
     """Estimate each condition's occupancy and rates, and each rate's ratio to a reference. Adds `/conditions`.
 
-    With one state, or a continuum, the distributions of the molecules' own levels are compared.
+    Occupancies, levels and the shares that never switch are compared too. With one state, or a continuum, the
+    distributions of the molecules' own levels are compared.
 
     Args:
         states: which fit's states to use; by default the recommended one's.
@@ -58,9 +58,8 @@ def compare_conditions(
     base = 0 if reference is None else names.index(str(reference))
     runner.report(0.0, "Comparing conditions")
     problem, done = taken.problem(runner), []
-    overall = problem.fitted(np.ones(len(steps)), static=problem.may_be_static)
-    moving = problem.fitted(np.ones(len(steps)), False, overall.model)
-    static = overall.value > moving.value + CLEARLY
+    overall = problem.chosen(np.ones(len(steps)))[0]
+    static = overall.model.static > 0
 
     def analyse(c: int) -> Rates:
         rates = problem.solve(1.0 * (member == c), static)
@@ -69,7 +68,7 @@ def compare_conditions(
         return rates
 
     each, binned = in_threads(analyse, range(len(names))), Binned.of(traces, steps)
-    blind = _blind(taken, overall if static else moving, runner)
+    blind = _blind(taken, overall, runner)
     ratio, p_value, outcome = rate_changes(each, base, member, *jumps_and_time(blind))
     for name, rates in zip(names, each, strict=True):
         notes += prefixed(name, rate_notes(rates) * (size > 1))
@@ -80,7 +79,7 @@ def compare_conditions(
         shares = listed(f"{percent(rates.static[0])} in {name}" for name, rates in zip(names, each, strict=True))
         notes.append(Note(f"The rates leave out the molecules that never switch: {shares}.", "record"))
     dims, labels = ["condition", *PAIR], np.repeat(member * size, steps.lengths) + np.maximum(taken.path, 0)
-    occupancy = np.stack([_occupancy(problem.scores.time_in[member == c]) for c in range(len(names))], 1)
+    occupancy = np.stack([_occupancy(rates.fitted.scores.time_in) for rates in each], 1)
     priors = np.array([_own_prior(taken, member == c) for c in range(len(names))])
     variables = {
         **rate_variables(each, "condition", steps, traces),
@@ -107,9 +106,13 @@ def compare_conditions(
         variables |= with_bounds("mean_level", dims[:1], mean, "mean of the molecules' own levels", units)
         variables |= with_bounds("level_change", dims[:1], change, "that less the reference's", units)
         variables["level_p_value"] = variable("condition", level_p, "adjusted p-value of another distribution")
-        finding = _level_finding(names, base, change, level_p, bool(result["fit"].attrs.get("continuum")))
+        finding = level_finding(names, base, change, level_p, bool(result["fit"].attrs.get("continuum")))
     else:
-        finding = _finding(names, base, ratio, p_value, outcome, int(np.bincount(member).min()))
+        variables |= _other_changes(each, occupancy, base, member, blind)
+        finding, moved = states_finding(xr.Dataset(variables), names, base), alternatives(each)
+        if moved:
+            finding, note = with_moved_levels(finding, moved, size, result["fit"]["n_states"].values)
+            notes.insert(0, note)
     settings = {"states": size, "reference": names[base], "exposure": exposure}
     attrs = {"reference": names[base], "exposure": taken.exposure, "states": size}
     attrs |= described(settings, finding, [*fit_notes(result, node), *taken.notes, *notes])
@@ -125,7 +128,33 @@ def _blind(taken: Taken, common: Fitted, runner: Runner) -> Fitted:
         return common
     start = replace(common.model, offset=0 * common.model.offset, scale=0 * common.model.scale)
     model = Data.of(taken.steps, np.zeros(len(taken.steps), int), runner).extended(start).model
-    return climbed(taken.likelihood, model, common.climb.free.rates, runner)
+    return climbed(taken.likelihood, model, common.climb.free.rates, runner, names=set(common.climb.free.at))
+
+
+def _other_changes(
+    each: Sequence[Rates], occupancy: NDArray, base: int, member: NDArray, blind: Fitted
+) -> dict[str, xr.Variable]:
+    """Whether each occupancy, level and static share differs from the reference's."""
+    time, whole = blind.scores.time_in, blind.climb.likelihood.whole
+    frames, visited = time.sum(1, keepdims=True) + 1e-12, np.array([rates.visited for rates in each])
+    level, static = (np.stack([getattr(rates, name) for rates in each], 1) for name in ("level", "static"))
+    compared = visited | visited[base]
+    compared[base] = True
+    shown = [
+        np.where(compared, occupancy, np.nan),
+        level if whole else level * np.nan,
+        static[..., None] * (1 if blind.model.static else np.nan),
+    ]
+    own = blind.scores.own_levels(blind.model) if whole else 0 * time
+    values = np.column_stack([time / frames, own * np.sign(blind.climb.likelihood.steps.scale), 1 - switching(blind)])
+    weights = np.column_stack([frames + 0 * time, time, np.ones(len(time))])
+    changed, size = mean_changes(np.concatenate(shown, 2), base, member, values, weights), time.shape[1]
+    dims, text = ("condition", "state"), "whether the {} differs from the reference's"
+    return {
+        "occupancy_changed": variable(dims, changed[:, :size], text.format("occupancy")),
+        "level_changed": variable(dims, changed[:, size:-1], text.format("level")),
+        "static_changed": variable("condition", changed[:, -1], text.format("share that never switch")),
+    }
 
 
 def condition_axes(names: Sequence[str]) -> dict[str, xr.Variable]:
@@ -154,40 +183,3 @@ def _occupancy(seen: NDArray) -> NDArray:
         return np.array([share, 0 * share, 0 * share + 1])
     error = np.linalg.norm(seen - share * seen.sum(1, keepdims=True), axis=0) / seen.sum()
     return np.clip(share + np.outer([0, -1, 1], stdtrit(count - 1, 0.975) * error * np.sqrt(count / (count - 1))), 0, 1)
-
-
-def _level_finding(names: Sequence[str], base: int, change: NDArray, p_value: NDArray, continuum: bool) -> str:
-    text, parts = "There are no discrete states" if continuum else "There is one state", []
-    for c in sorted(set(range(len(names))) - {base}):
-        outcome = "differs" if p_value[c] < SIGNIFICANCE else "is not resolved"
-        parts.append(f"{names[c]} {outcome}, with a change in the mean of {with_interval(*change[:, c])}")
-    return f"{text}, so the molecules' own levels are compared. Against {names[base]}: {'; '.join(parts)}."
-
-
-def _finding(names: Sequence[str], base: int, ratio: NDArray, p_value: NDArray, outcome: NDArray, fewest: int) -> str:
-    compared, open_ = int((outcome != "").sum()), int((outcome == "not resolved").sum())
-    allowing, changed, parts = f"allowing for {plural(compared, 'comparison')}", p_value < SIGNIFICANCE, []
-    why = "a change of 1.5 times could have been missed. More molecules would settle that."
-    if fewest < 5:
-        why = f"with {plural(fewest, 'molecule')} in a condition, a change may be a difference between molecules."
-    unresolved = f" {open_} of {plural(compared, 'comparison')} {'is' if open_ == 1 else 'are'} not resolved: {why}"
-    if not changed.any():
-        if open_:
-            return f"No change from {names[base]} is shown.{unresolved}"
-        return f"No rate differs from {names[base]} by as much as 1.5 times, {allowing}."
-    for i, j in np.argwhere(changed.any(0)):
-        with np.errstate(divide="ignore"):
-            size = np.abs(np.log(ratio[0, :, i, j]))
-        c, others = int(np.where(changed[:, i, j], size, -1).argmax()), int(changed[:, i, j].sum()) - 1
-        value, low, high = ratio[:, c, i, j]
-        if value > 1:
-            change = f"{figure(value, 2)} times faster" if high < np.inf else f"at least {figure(low, 2)} times faster"
-        else:
-            change = (
-                f"{figure(1 / value, 2)} times slower" if low > 0 else f"at least {figure(1 / high, 2)} times slower"
-            )
-        more = f" (it also differs in {plural(others, 'other condition')})" if others else ""
-        parts.append((-size[c], f"{i + 1}→{j + 1} is {change} in {names[c]}{more}"))
-    named = [text for _, text in sorted(parts)[:_MOST_NAMED]]
-    named += [f"{len(parts) - _MOST_NAMED} more changed"] * (len(parts) > _MOST_NAMED)
-    return f"Compared with {names[base]}, and {allowing}: {listed(named)}.{unresolved * bool(open_)}"

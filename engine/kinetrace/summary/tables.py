@@ -105,10 +105,17 @@ def tables_of(tree: xr.DataTree, path: str, number: int | None = None) -> dict[s
                 "level_change": "change",
                 "level_p_value": "adjusted p",
             }
+            states = {"n_traces": "traces"} | _STATE
+            states |= {"occupancy_changed": "occupancy changed", "level_changed": "level changed"}
+            if "static_fraction" in node and node.sizes["state"] > 1 and node["static_fraction"].any():
+                states |= {
+                    "static_fraction": "share that never switch, in any state",
+                    "static_changed": "share changed",
+                }
             return {
                 **({"condition_levels": table_of(node, ["condition"], levels)} if "mean_level" in node else {}),
                 "condition_rates": pairs_of(node, ["condition"], columns),
-                "condition_states": table_of(node, ["condition", "state"], {"n_traces": "traces"} | _STATE),
+                "condition_states": table_of(node, ["condition", "state"], states),
             }
         case "subpopulations":
             return _populations(tree, dataset_at(tree, f"{path}/M{number or node.attrs['recommended']}"))
