@@ -124,9 +124,15 @@ class RateProblem:
 
     def _shown(self, k: int, visited: NDArray, weights: NDArray) -> bool:
         """Whether visits to a state, however rare, explain these molecules clearly better than none. The visits last
-        as long as in all molecules, since ever briefer ones could pass for noise."""
+        as long as in all molecules, since ever briefer ones could pass for noise. The other rates are these molecules'
+        own, or a detour through the state would make up for a common rate that is too slow for them."""
         rows = np.flatnonzero(_counted(weights))
         likelihood, model = self.likelihood.of(rows), self.model.of(rows)
+        rest = visited & (np.arange(len(visited)) != k)
+        if (among := self.allowed & np.outer(rest, rest)).any():
+            start = woken(model, float(np.median(self.steps.step_time[rows])), model.static > 0)
+            own = climbed(likelihood, start, FreeRates(among), self.runner, weights[rows]).model
+            model = replace(model, rates=np.where(among, own.rates, model.rates))
 
         def value(factor: float) -> float:
             seldom = _seldom_in(model, np.where(np.arange(len(visited)) == k, factor, visited))
