@@ -24,7 +24,7 @@ from kinetrace.inference.recording.kinetics import Rates, climbed, jumps_and_tim
 from kinetrace.inference.recording.levels import Data
 from kinetrace.notes import Note, prefixed
 from kinetrace.running import Progress, Runner, in_threads
-from kinetrace.store import described, traces_of, with_nodes
+from kinetrace.store import dataset_at, described, traces_of, with_nodes
 from kinetrace.traces import condition_values, variable
 from kinetrace.words import listed, percent
 
@@ -111,7 +111,7 @@ def compare_conditions(
         variables |= _other_changes(each, occupancy, base, member, blind)
         finding, moved = states_finding(xr.Dataset(variables), names, base), alternatives(each)
         if moved:
-            finding, note = with_moved_levels(finding, moved, size, result["fit"]["n_states"].values)
+            finding, note = with_moved_levels(finding, moved, size, dataset_at(result, "fit")["n_states"].values)
             notes.insert(0, note)
     settings = {"states": size, "reference": names[base], "exposure": exposure}
     attrs = {"reference": names[base], "exposure": taken.exposure, "states": size}

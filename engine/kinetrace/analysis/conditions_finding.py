@@ -1,6 +1,6 @@
 """What a comparison of conditions shows, in words."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -25,7 +25,7 @@ def level_finding(names: Sequence[str], base: int, change: NDArray, p_value: NDA
 def states_finding(node: xr.Dataset, names: Sequence[str], base: int) -> str:
     """What is shown comes before what is not."""
     (changes, open_), visited = _rates(node, names, base), np.isfinite(node["level"].values)
-    absent = [f"{names[c]} never visits {named_states(~visited[c])}" for c in np.flatnonzero(~visited.all(1))]
+    absent = [f"{names[c]} never visits {named_states(~visited[c])}" for c in range(len(names)) if not visited[c].all()]
     absent = [f"{listed(_first(absent, 'more lack a state'))}."] if absent else []
     return " ".join(filter(None, [changes, *_others(node, names, base), *absent, open_]))
 
@@ -55,7 +55,7 @@ def _also(others: int) -> str:
 
 def _others(node: xr.Dataset, names: Sequence[str], base: int) -> list[str]:
     """The largest change of each kind that is no rate."""
-    kinds = [
+    kinds: list[tuple[str, str, str, Callable[[float], str]]] = [
         ("occupancy", "occupancy_changed", "The occupancy differs: state {k} holds {own} of the frames", percent),
         ("static_fraction", "static_changed", "The static share differs: {own} of the molecules never switch", percent),
         ("level", "level_changed", "A level differs: state {k} lies at {own}", figure),
@@ -64,7 +64,7 @@ def _others(node: xr.Dataset, names: Sequence[str], base: int) -> list[str]:
     for name, flag, text, shown in kinds:
         values, changed = (node[own].values.reshape(len(names), -1) for own in (name, flag))
         if changed.any():
-            c, k = np.unravel_index(np.where(changed, np.abs(values - values[base]), -1).argmax(), changed.shape)
+            c, k = divmod(int(np.where(changed, np.abs(values - values[base]), -1).argmax()), changed.shape[1])
             against = f"against {shown(values[base, k])} in {names[base]}{_also(int(changed[:, k].sum()) - 1)}"
             parts.append(f"{text.format(k=k + 1, own=shown(values[c, k]))} in {names[c]}, {against}.")
             if name == "level" and (more := changed.any(0) & (np.arange(changed.shape[1]) != k)).any():

@@ -118,7 +118,7 @@ class RateProblem:
             # Where the others are there far more, these molecules' time may be lent by the common rates alone.
             doubtful = visited & (2 * own * others.sum() < others * own.sum()) & self.likelihood.whole
             for k in sorted(np.flatnonzero(doubtful), key=lambda k: own[k]):
-                visited[k] = visited.sum() == 1 or self._shown(k, visited, weights)
+                visited[k] = visited.sum() == 1 or self._shown(int(k), visited, weights)
             self._visits[key] = visited
         return self._visits[key]
 
