@@ -85,7 +85,10 @@ def test_molecules_that_jump_to_any_level_are_a_continuum_and_not_a_ladder(dwell
     rng = np.random.default_rng(0)
     dwell_of = np.cumsum(rng.random((60, 200)) < 1 / dwell).reshape(60, 200)
     signal = rng.uniform(0.15, 0.85, dwell_of.max() + 1)[dwell_of] + rng.normal(0, 0.06, dwell_of.shape)
-    assert kt.fit(kt.from_arrays(list(signal)))["fit"].attrs["continuum"]
+    signal[:15] = rng.uniform(0.15, 0.85, (15, 1)) + rng.normal(0, 0.06, (15, 200))
+    result = kt.estimate_rates(kt.fit(kt.from_arrays(list(signal))))
+    switches = result["rates"]["switches"].values
+    assert result["fit"].attrs["continuum"] and not switches[:15].any() and switches[15:].mean() > 0.6
 
 
 @pytest.mark.parametrize("seed", [0, 1])

@@ -5,7 +5,7 @@ import numpy as np
 import kinetrace as kt
 from kinetrace.markov import equilibrium
 from tests import public_data
-from tests.benchmarks.measuring import on_all_cores
+from tests.benchmarks.measuring import claims_anything, on_all_cores
 from tests.public_data import off_diagonal
 
 
@@ -72,7 +72,7 @@ def _false_change(seed):
         conditions={"a": {}, "b": {}, "c": {}},
         seed=seed,
     )
-    return bool(kt.compare_conditions(kt.fit(traces, 2))["conditions"]["changed"].any())
+    return claims_anything(kt.compare_conditions(kt.fit(traces, 2)))
 
 
 def _found_change(seed):

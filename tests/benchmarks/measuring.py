@@ -52,3 +52,8 @@ def on_all_cores(function, items):
     """Many small analyses, one process for each core."""
     with ProcessPoolExecutor(thread_count(), multiprocessing.get_context("spawn"), _one_thread) as pool:
         return list(pool.map(function, items))
+
+
+def claims_anything(result):
+    """Whether Conditions claims a change of any kind."""
+    return any(bool(own.any()) for name, own in result["conditions"].data_vars.items() if name.endswith("changed"))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 import kinetrace as kt
-from tests.benchmarks.measuring import SHARED, on_all_cores, timed
+from tests.benchmarks.measuring import SHARED, claims_anything, on_all_cores, timed
 from tests.public_data import off_diagonal
 
 
@@ -84,7 +84,7 @@ def _claims(case):
     labels = np.random.default_rng(seed).permutation(np.arange(traces.sizes["trace"]) % 2)
     traces = traces.assign(condition=traces["condition"].copy(data=np.array(["a", "b"], object)[labels]))
     result = kt.fit(traces, [2, 3, 4], ("eb", "pooled")[seed % 2])
-    return [bool(kt.compare_conditions(result, states)["conditions"]["changed"].any()) for states in (2, 3, 4)]
+    return [claims_anything(kt.compare_conditions(result, states)) for states in (2, 3, 4)]
 
 
 def shuffles(shared):

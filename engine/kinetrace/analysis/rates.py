@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,13 +24,14 @@ from kinetrace.analysis.rate_node import (
 from kinetrace.analysis.stored_model import Taken, fitted_conditions, taken_up
 from kinetrace.analysis.survival import dwell_samples, predicted_samples, survival
 from kinetrace.errors import InputError
-from kinetrace.inference.recording.errors import wander_intervals
+from kinetrace.inference.recording.distinct import moves
+from kinetrace.inference.recording.errors import wander_intervals, wilson
 from kinetrace.inference.recording.kinetics import Rates
 from kinetrace.inference.recording.simulating import idealized
 from kinetrace.inference.steps import Steps
 from kinetrace.notes import Note, prefixed, proposing, stored_notes
 from kinetrace.running import Progress, Runner
-from kinetrace.store import dataset_at, described, traces_of, with_nodes
+from kinetrace.store import described, traces_of, with_nodes
 from kinetrace.traces import variable
 from kinetrace.words import figure, listed, percent, plural, with_interval
 
@@ -70,12 +72,10 @@ def estimate_rates(
     steps, problem = taken.steps, taken.problem(runner, allowed, detailed_balance)
     counted, continuum = _weights(weights, traces, steps), bool(result["fit"].attrs.get("continuum")) and size == 1
     rates = moving = problem.solve(counted, alone=True, less=less)
-    if continuum and "K2" in result["fit"].children:  # a step between any two levels marks a molecule that moves
-        moving = (
-            taken_up(dataset_at(result, "fit/K2"), traces, share, runner, roughly=True)
-            .problem(runner)
-            .solve(counted, True)
-        )
+    if continuum:
+        moved = moves(steps)
+        static = wilson(np.array([counted @ ~moved, counted @ moved]))[:, 0]
+        moving = replace(rates, static=static, switches=np.where(counted > 0, moved, np.nan))
     runner.report(0.8, "Checking the dwell times")
     curves, misfit = _dwell_check(rates, seed)
     names, member, _ = fitted_conditions(traces, steps)
@@ -151,11 +151,10 @@ def _recording_variables(rates: Rates, moving: Rates, steps: Steps, traces: xr.D
 
 
 def _continuum_finding(moving: Rates) -> str:
-    text = "There are no discrete states, so there are no rates."
-    if len(moving.visited) == 1:
-        return text
+    share = percent(*1 - moving.static[[0, 2, 1]])
     return (
-        f"{text} {percent(*1 - moving.static[[0, 2, 1]])} of the molecules move between levels; the rest keep theirs."
+        f"There are no discrete states, so there are no rates. {share} of the molecules move "
+        "between levels; the rest keep theirs."
     )
 
 

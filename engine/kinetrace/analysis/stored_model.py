@@ -140,13 +140,8 @@ def ensemble_along(path: NDArray, steps: Steps, model: Recording) -> Model:
     return model_along(path, steps, model.level, spread, bounds)
 
 
-def taken_up(
-    node: xr.Dataset, traces: xr.Dataset, exposure: float | None, runner: Runner, roughly: bool = False
-) -> Taken:
-    """A node without a settled model, or with another exposure, gets its model here, starting from its own levels.
-
-    With `roughly`, any stored model will do.
-    """
+def taken_up(node: xr.Dataset, traces: xr.Dataset, exposure: float | None, runner: Runner) -> Taken:
+    """A node without a settled model, or with another exposure, gets its model here, starting from its own levels."""
     steps = without_sticking(steps_of(traces)) if node.attrs.get("without_sticking") else steps_of(traces)
     ensemble, timed = model_of(node, steps), np.isfinite(traces["trace_frame_time"].values[steps.trace])
     if timed.any() and not timed.all():
@@ -158,7 +153,7 @@ def taken_up(
     data = data_of(traces, steps, runner)
     if "model" in node.attrs:
         model, settled = _stored(node, steps)
-        if roughly or (settled and (exposure is None or np.isclose(exposure, model.exposure * steps.stride))):
+        if settled and (exposure is None or np.isclose(exposure, model.exposure * steps.stride)):
             return Taken(node, steps, CameraLikelihood(steps), model, path_of(node, steps), [])
         model = replace(model, rates=np.repeat(model.rates, data.groups, 0))
     else:

@@ -11,7 +11,7 @@ from kinetrace.analysis.rate_node import fit_notes, named_states, rate_notes, ra
 from kinetrace.analysis.stored_model import fitted_conditions, taken_up
 from kinetrace.analysis.survival import kaplan_meier
 from kinetrace.errors import InputError
-from kinetrace.inference.recording.errors import Z95
+from kinetrace.inference.recording.errors import wilson
 from kinetrace.inference.recording.kinetics import Rates
 from kinetrace.inference.steps import Steps
 from kinetrace.markov import exponential, generator
@@ -62,7 +62,7 @@ def time_course(
     fitted, never_left, dims = rates.fitted.model, np.isinf(rates.lifetime[2]), ("time", "state")
     start = (1 - fitted.static) * fitted.start + fitted.static * fitted.static_in
     variables = {
-        **with_bounds("occupancy", dims, _wilson(counts), "share of the molecules that are still seen"),
+        **with_bounds("occupancy", dims, wilson(counts), "share of the molecules that are still seen"),
         "occupancy_model": variable(dims, model, "the same, as the rates predict"),
         "molecules": variable("time", counts.sum(1), "molecules that are still seen"),
         "first_arrival": variable(
@@ -74,7 +74,7 @@ def time_course(
         "observed_until": variable("trace", steps.to_traces(end, traces), "end of the trace", steps.time_unit),
         "arrived": variable(dims, np.transpose(arrived), "share that has reached the state, allowing for bleaching"),
         "arrived_model": variable(dims, reached, "the same, as the rates predict"),
-        **with_bounds("start", ["state"], _wilson(start * chosen.sum()), "starting population"),
+        **with_bounds("start", ["state"], wilson(start * chosen.sum()), "starting population"),
         "never_left": variable("state", never_left, "whether no exit from the state is shown"),
         **with_bounds("static_fraction", [], rates.static, "share of molecules that never switch"),
         **rate_variables([rates], None, steps, traces),
@@ -122,14 +122,6 @@ def _first_arrivals(path: NDArray, steps: Steps, begin: NDArray, size: int) -> N
     time = begin[dwells.row] + (dwells.start - steps.edges[dwells.row]) * steps.step_time[dwells.row]
     np.fmin.at(first, (dwells.row, dwells.state), np.maximum(time, 0))
     return first
-
-
-def _wilson(counts: NDArray) -> NDArray:
-    total = np.where(counts.sum(-1, keepdims=True) > 0, counts.sum(-1, keepdims=True), np.nan)
-    share = counts / total
-    centre, reach = counts + Z95**2 / 2, Z95 * np.sqrt(np.maximum(counts * (1 - share), 0) + Z95**2 / 4)
-    low, high = ((centre + sign * reach) / (total + Z95**2) for sign in (-1, 1))
-    return np.array([share, low.clip(0, share), high.clip(share, 1)])
 
 
 def _predicted(rates: Rates, since: NDArray, begun: NDArray, seen: NDArray) -> tuple[NDArray, NDArray]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetrace.inference.recording.climbing import Fitted
+from kinetrace.inference.recording.visits import visits_in
 from kinetrace.inference.steps import Steps
 
 APART = 2.0  # breadths; two equal peaks that are closer than this merge into one
@@ -21,6 +22,7 @@ _LONGEST_AVERAGE = 25  # steps; real noise stops averaging out about there
 _BRIEFEST = 0.5  # steps; a briefer visit never fills a frame, so its level is a guess
 SCARCE = 0.05  # of the molecules; as many odd spots may outlast any selection
 _VISIT = 3.0  # steps at a level; blur and small chances add up to about that in any long trace
+_RESTING = 10  # steps, which give a level to a third of the noise
 _MINOR = 0.15  # of the time
 # An instrument's unevenness moves one conformation's efficiency by up to about 0.08 (SD) between molecules.
 _WIDEST_STATE = 0.1
@@ -53,6 +55,15 @@ def spreads(fitted: Fitted) -> tuple[float, float]:
 def too_wide(spread: float, steps: Steps) -> bool:
     """Whether efficiencies that spread this much are more than one conformation. Other signals have no such scale."""
     return steps.kind == "fret" and abs(steps.scale) * spread > _WIDEST_STATE
+
+
+def moves(steps: Steps) -> NDArray:
+    """(N,): whether a molecule rests at levels too far apart for one conformation. That needs no states."""
+    visits = visits_in(steps)
+    lasting, high, low = visits.length >= _RESTING, np.full(len(steps), -np.inf), np.full(len(steps), np.inf)
+    np.maximum.at(high, visits.row[lasting], visits.level[lasting])
+    np.minimum.at(low, visits.row[lasting], visits.level[lasting])
+    return abs(steps.scale) * (high - low) > APART * _WIDEST_STATE
 
 
 def too_broad(fitted: Fitted) -> bool:

@@ -114,3 +114,12 @@ def banded(draws: NDArray) -> NDArray:
     """(3, ...): the value at the estimate, and the ends of its 95 % interval, from a function of `drawn`."""
     low, high = np.quantile(draws[1:], [0.025, 0.975], axis=0, method="nearest")
     return np.array([draws[0], np.minimum(low, draws[0]), np.maximum(high, draws[0])])
+
+
+def wilson(counts: NDArray) -> NDArray:
+    """(3, ...): the shares of these counts along their last axis, and the ends of each one's 95 % interval."""
+    total = np.where(counts.sum(-1, keepdims=True) > 0, counts.sum(-1, keepdims=True), np.nan)
+    share = counts / total
+    centre, reach = counts + Z95**2 / 2, Z95 * np.sqrt(np.maximum(counts * (1 - share), 0) + Z95**2 / 4)
+    low, high = ((centre + sign * reach) / (total + Z95**2) for sign in (-1, 1))
+    return np.array([share, low.clip(0, share), high.clip(share, 1)])
