@@ -1,4 +1,4 @@
-"""The likelihood of traces whose level is drawn anew, from a fine grid, at every jump."""
+"""The log-likelihood of each trace, if its level is drawn anew, from a fine grid, at every jump."""
 
 import math
 
@@ -21,12 +21,12 @@ def hopping(
     hop: float,
     tails: float,
     flat: float,
-) -> float:
+) -> NDArray:
     """`level` and `variance` describe the grid, in whole vectors, and each trace draws from it by its row of `share`.
     A step's variance is multiplied by its `factor`, and `hop` is its chance of a jump. The noise is that of
     `kernels.recording`, where stray values add the density `flat`."""
     normal, student = (1 - tails) / math.sqrt(2 * math.pi), tails * 2 / (math.pi * TAIL_WIDTH)
-    alpha, logs = np.zeros(len(level)), 0.0
+    alpha, logs = np.zeros(len(level)), np.zeros(len(edges) - 1)
     for n in range(len(edges) - 1):
         stay, fresh, drawn = 0.0, 1.0, share[n]
         for t in range(edges[n], edges[n + 1]):
@@ -40,6 +40,6 @@ def hopping(
                     own *= (normal * exp(maximum(-0.5 * z2, -200.0)) + student * q * q) * square_root(precision) + flat
                 store(alpha, v, own)
                 weight += own
-            logs += math.log(total(weight))
+            logs[n] += math.log(total(weight))
             stay, fresh = (1 - hop) / total(weight), hop
     return logs

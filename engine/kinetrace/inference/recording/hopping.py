@@ -17,6 +17,7 @@ from kinetrace.inference.recording.visits import Visits
 from kinetrace.kernels.hopping import hopping
 
 _POINTS = 64  # on the grid, which puts them well within a noise's SD of each other
+_STATIC = np.array([[1e-3], [0.1], [0.3], [0.6]])  # the shares of molecules that never jump which are tried
 _UNSEEN = 0.3  # visits that are added to each point, for levels which no other molecule took
 _OWN_NUMBERS = 15.0  # nats for its range, noise and rate, at about what `evidence` charges for such numbers
 # Nats. The dips of simulated continua gained up to 5; with few visits, real ones gain less, but tenths on each.
@@ -47,7 +48,9 @@ def hopping_rival(fitted: Fitted, visits: Visits) -> Hopping:
         """`x` holds the logarithms of factors on the rate of jumps and on the noise."""
         grid = level, variance * np.exp(2 * x[1]), share / share.sum(1, keepdims=True)
         noise = float(model.tails), float(model.stray / (1 - model.stray) / STRAY_RANGE)
-        return hopping(data, factor, steps.edges, *grid, -np.expm1(-hops * np.exp(x[0])), *noise)
+        hop = -np.expm1(-hops * np.exp(x[0]))
+        moving, still = (hopping(data, factor, steps.edges, *grid, own, *noise) for own in (hop, 0.0))
+        return float(np.logaddexp(np.log1p(-_STATIC) + moving, np.log(_STATIC) + still).sum(1).max())
 
     # Small jumps make no plateau, and a fit's wander takes up some of the noise. So both are found anew, by parabolas.
     x = np.array([0.5, 0.05])
